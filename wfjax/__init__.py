@@ -1,0 +1,1 @@
+"""Warranty claim forecasts for whole portfolios, with JAX."""

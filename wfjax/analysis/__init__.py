@@ -1,0 +1,1 @@
+"""Portfolio in, labelled results out."""

@@ -1,0 +1,6 @@
+"""One product's function over many: shape buckets, chunks, threads and precision."""
+
+from wfjax.batch.buckets import bucket_size, plan_buckets
+from wfjax.batch.chunks import map_rows, take_rows
+
+__all__ = ["bucket_size", "map_rows", "plan_buckets", "take_rows"]

@@ -1,0 +1,1 @@
+"""Pure JAX models, written for one product at a time."""

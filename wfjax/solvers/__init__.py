@@ -1,0 +1,1 @@
+"""Pure JAX solvers. They know nothing of warranties."""
