@@ -1,0 +1,3 @@
+from wfjax.cli import main
+
+main()

@@ -1,0 +1,54 @@
+"""What every command shares: groups of options, the run's settings and the exit status."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from typing import Annotated, Any
+
+import typer
+
+from wfjax.cli.terminal import print_note
+from wfjax.errors import InputError
+
+RUN_PANEL = "Running"
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    threads: Annotated[
+        int | None, typer.Option(min=1, help="Cores to use; all by default.", rich_help_panel=RUN_PANEL)
+    ] = None
+
+
+def as_command(function: Callable[..., None], *, computes: bool = True) -> Callable[..., None]:
+    """Spread each dataclass parameter of `function` into its fields, which Typer then sees as options."""
+    own = inspect.signature(function).parameters
+    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in own.items():
+        parameters += inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+    if computes:
+        parameters += inspect.signature(RunOptions).parameters.values()
+
+    def command(**values: Any) -> None:
+        def gather(group: Any) -> Any:
+            return group(**{name: values.pop(name) for name in inspect.signature(group).parameters})
+
+        try:
+            gathered = {name: gather(group) for name, group in groups.items()}
+            if not computes:
+                return function(**gathered, **values)
+            from wfjax.batch.cache import use_compilation_cache
+            from wfjax.batch.settings import running
+
+            use_compilation_cache()
+            with running(progress=True, **vars(gather(RunOptions))):
+                function(**gathered, **values)
+        except InputError as error:
+            print_note(f"Error: {error}")
+            raise typer.Exit(2) from None
+
+    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    command.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command

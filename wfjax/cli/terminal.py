@@ -1,0 +1,44 @@
+"""Results go to standard output and notes to standard error, with users' text shown as text."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def print_note(text: str) -> None:
+    print("\n".join(printable(line) for line in text.split("\n")), file=sys.stderr)
+
+
+def print_result(text: str = "") -> None:
+    print(_encodable(printable(text)))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The first column is text, and the others are figures."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for place, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_encodable(printable(cell))) for cell in row))
+    Console(highlight=False).print(table)
+
+
+def figure(value: float) -> str:
+    """Round to what a reader can use."""
+    if abs(value) >= 100 or value % 1 == 0:
+        return f"{value:,.0f}"
+    return f"{value:.1f}" if abs(value) >= 1 else f"{value:.2g}"
+
+
+def _encodable(text: str) -> str:
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)

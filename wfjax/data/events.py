@@ -1,0 +1,54 @@
+"""Sparse counts by product, sale period and age."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+
+@dataclass(frozen=True)
+class Events:
+    """Rows in order of product. Rows of one cell add up.
+
+    `age` is the number of periods after the sale period. `details` holds further columns, such as a claim's cost.
+    """
+
+    product: Int[np.ndarray, " row"]
+    sale: Int[np.ndarray, " row"]
+    age: Int[np.ndarray, " row"]
+    count: Float[np.ndarray, " row"]
+    details: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def none(cls) -> "Events":
+        return cls(*np.zeros((3, 0), dtype=np.int32), np.zeros(0))  # type: ignore[call-arg, arg-type]
+
+    def __len__(self) -> int:
+        return len(self.product)
+
+    @property
+    def period(self) -> Int[np.ndarray, " row"]:
+        return self.sale + self.age
+
+    def take(self, rows: Int[np.ndarray, " kept"] | Bool[np.ndarray, " row"]) -> "Events":
+        if rows.dtype == bool and rows.all():
+            return self
+        details = {name: column[rows] for name, column in self.details.items()}
+        return Events(self.product[rows], self.sale[rows], self.age[rows], self.count[rows], details)
+
+    def by_product(self) -> "Events":
+        ordered = (self.product[1:] >= self.product[:-1]).all()
+        return self if ordered else self.take(np.argsort(self.product, kind="stable"))
+
+    def of(self, products: Int[np.ndarray, " chosen"]) -> "Events":
+        """Return the rows of `products`, each renumbered to its place in that list."""
+        products = products.astype(self.product.dtype)
+        first, last = (np.searchsorted(self.product, products, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        sizes = last - first
+        rows = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
+        places = np.repeat(np.arange(len(products), dtype=np.int32), sizes)
+        details = {name: column[rows] for name, column in self.details.items()}
+        return Events(places, self.sale[rows], self.age[rows], self.count[rows], details)
+
+    def totals(self, products: int) -> Float[np.ndarray, " product"]:
+        return np.bincount(self.product, self.count, products).astype(float)

@@ -1,0 +1,20 @@
+"""Frames go out as the kind that came in."""
+
+from typing import Any, Literal
+
+import polars as pl
+
+FrameKind = Literal["polars", "pandas"]
+
+
+def frame_kind(source: object) -> FrameKind:
+    return "pandas" if type(source).__module__.startswith("pandas") else "polars"
+
+
+def as_kind(frame: pl.DataFrame, kind: FrameKind) -> Any:
+    if kind == "polars":
+        return frame
+    import pandas
+
+    # Column by column, because Polars' own conversion needs PyArrow.
+    return pandas.DataFrame({column.name: column.to_numpy() for column in frame})

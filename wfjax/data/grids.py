@@ -1,0 +1,89 @@
+"""A Portfolio's sparse events as the dense, padded arrays that models take."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from wfjax.data.events import Events
+from wfjax.data.portfolio import Portfolio
+
+
+class Grids(NamedTuple):
+    """By calendar period and age. The last known period is the last row, and padding comes first."""
+
+    exposure: Float[np.ndarray, "product period age"]
+    claims: Float[np.ndarray, "product period age"]
+    # Units under cover in the coming periods, before any coming claims take non-repairable ones away.
+    future: Float[np.ndarray, "product horizon age+horizon"]
+
+
+def build_grids(portfolio: Portfolio, rows: Int[np.ndarray, " product"], size: int, horizon: int) -> Grids:
+    """`size` must hold the longest of these products."""
+    first, span = portfolio.last_period + 1 - size, size + horizon
+    sales = portfolio.sales.of(rows)
+    sales = sales.take((sales.count > 0) & (sales.sale < first + span))
+    sold = _scatter(sales, first, (len(rows), span, 1))[..., 0]
+    claims = _scatter(portfolio.claims.of(rows), first, (len(rows), size, size))
+
+    units = _by_age(sold)
+    retired = portfolio.retired.of(rows)
+    if len(retired) or not portfolio.repairable:
+        # A unit is at risk through the period in which it leaves.
+        leaving = _scatter(retired, first, (len(rows), size, size)) + (0 if portfolio.repairable else claims)
+        gone = np.zeros(units.shape)
+        gone[:, 1 : size + 1, 1 : size + 1] = leaving[:, : span - 1, : span - 1]
+        units = np.maximum(units - _accumulate_by_cohort(gone), 0)
+
+    units = units * _share_counted(portfolio, rows, sales, sold, first)
+    # Fractional shares must not leave a claim without a unit to make it.
+    exposure = units[:, :size, :size] if portfolio.repairable else np.maximum(units[:, :size, :size], claims)
+    return Grids(exposure, claims, units[:, size:])
+
+
+def _scatter(events: Events, first: int, shape: tuple[int, int, int]) -> Float[np.ndarray, "product period age"]:
+    events = events.take((events.count != 0) & (events.period < first + shape[1]))
+    cells = (events.product.astype(np.int64) * shape[1] + events.period - first) * shape[2] + events.age
+    return np.bincount(cells, events.count, int(np.prod(shape))).astype(float, copy=False).reshape(shape)
+
+
+def _by_age(sold: Float[np.ndarray, "product period"]) -> Float[np.ndarray, "product period age"]:
+    """View the units sold `age` periods before each period."""
+    span = sold.shape[1]
+    padded = np.pad(sold[:, ::-1], ((0, 0), (0, span - 1)))
+    return np.lib.stride_tricks.sliding_window_view(padded, span, axis=1)[:, ::-1]
+
+
+def _accumulate_by_cohort(cells: Float[np.ndarray, "product period age"]) -> Float[np.ndarray, "product period age"]:
+    for period in range(1, cells.shape[1]):
+        cells[:, period, 1:] += cells[:, period - 1, :-1]
+    return cells
+
+
+def _share_counted(
+    portfolio: Portfolio,
+    rows: Int[np.ndarray, " product"],
+    sales: Events,
+    sold: Float[np.ndarray, "product period"],
+    first: int,
+) -> Float[np.ndarray, "product #period age"]:
+    """Return the share of each cohort's units that are in service and under cover."""
+    ages = np.arange(sold.shape[1])
+    cover = np.minimum(sales.details["cover"], len(ages) + 1)
+    longest = np.zeros(len(rows))
+    np.maximum.at(longest, sales.product, cover)
+    # Cell k starts at age k, k - 1/2 or k - 1, so cover ends before, within or after cell N.
+    lead = {"start": 0.0, "spread": 0.5, "end": 1.0}[portfolio.timing]
+    if (cover == longest[sales.product]).all():
+        share = np.clip(longest[:, None, None] + lead - ages, 0, 1)
+    else:
+        covered = np.zeros((*sold.shape, len(ages)))
+        for periods in np.unique(cover):
+            alike = _scatter(sales.take(cover == periods), first, (*sold.shape, 1))[..., 0]
+            covered += _by_age(alike / np.maximum(sold, 1e-300)) * np.clip(periods + lead - ages, 0, 1)
+        share = covered
+    if portfolio.timing == "end":
+        share[..., 0] = 0
+    if portfolio.age_share is not None:
+        share = share * portfolio.age_share[rows][:, None, np.minimum(ages, portfolio.age_share.shape[1] - 1)]
+    return share
