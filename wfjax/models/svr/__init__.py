@@ -1,0 +1,1 @@
+"""Forecasting with support vector regression: the pieces that the claim and demand models share."""

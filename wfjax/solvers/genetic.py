@@ -1,0 +1,82 @@
+"""A genetic search over a box, with the population, rates and selection that Wu and Akbarov (2011) report."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float, PRNGKeyArray
+
+from wfjax.errors import InputError
+
+Members = Float[Array, "member gene"]
+
+
+class GeneticResult(NamedTuple):
+    """The best member, its loss (infinite if none had a finite one), and the best loss after each generation."""
+
+    best: Float[Array, " gene"]
+    loss: Float[Array, ""]
+    history: Float[Array, " generation"]
+
+
+def genetic_search(
+    losses: Callable[[Members], Float[Array, " member"]],
+    key: PRNGKeyArray,
+    lower: Float[Array, " gene"],
+    upper: Float[Array, " gene"],
+    *,
+    population: int = 75,
+    generations: int = 50,
+    crossover: float = 0.35,
+    mutation: float = 0.083,
+    survival: float = 0.9,
+) -> GeneticResult:
+    """Minimise within a box. `losses` scores a whole generation in one call, and NaN counts as the worst.
+
+    The first generation is uniform in the box, so search the logarithm of a setting that spans decades. In each later
+    one, `crossover * population` pairs swap their genes after a random point. Mutants make up the rest: one gene
+    changes, and each other with probability `mutation`. The best `survival` share of parents and children together
+    lives on, and copies of the very best fill the places left.
+    """
+    if population < 2 or generations < 1:
+        raise InputError("a genetic search needs at least 2 members and 1 generation")
+    if not (0 <= crossover <= 0.5 and 0 <= mutation <= 1 and 0 < survival <= 1):
+        raise InputError("crossover must be between 0 and 0.5, mutation between 0 and 1, and survival in (0, 1]")
+    lower, upper = jnp.asarray(lower, float), jnp.asarray(upper, float)
+    pairs, survivors = int(crossover * population), max(round(survival * population), 1)
+
+    def generation(state: tuple[Members, Array], turn: tuple[Array, PRNGKeyArray]) -> tuple[tuple, Array]:
+        (members, scores), (number, key) = state, turn
+        crossing, mutating = jax.random.split(key)
+        bred = [_cross(crossing, members, pairs), _mutate(mutating, members, population - 2 * pairs, mutation)]
+        # Scoring the founders inside the loop compiles `losses` once.
+        children = jnp.where(number == 0, members, jnp.concatenate(bred))
+        new = losses(lower + children * (upper - lower)).astype(scores.dtype)
+        scores = jnp.concatenate([jnp.where(jnp.isnan(new), jnp.inf, new), scores])
+        chosen = jnp.argsort(scores)[jnp.arange(population) % survivors]
+        return (jnp.concatenate([children, members])[chosen], scores[chosen]), scores[chosen[0]]
+
+    founding, breeding = jax.random.split(key)
+    start = (jax.random.uniform(founding, (population, len(lower)), lower.dtype), jnp.full(population, jnp.inf, float))
+    turns = (jnp.arange(generations), jax.random.split(breeding, generations))
+    (members, scores), history = lax.scan(generation, start, turns)
+    return GeneticResult(lower + members[0] * (upper - lower), scores[0], history)
+
+
+def _cross(key: PRNGKeyArray, members: Members, pairs: int) -> Members:
+    choosing, cutting = jax.random.split(key)
+    genes = members.shape[1]
+    parents = members[jax.random.randint(choosing, (2, pairs), 0, len(members))]
+    before = jnp.arange(genes) < jax.random.randint(cutting, (pairs, 1), 1, max(genes, 2))
+    return jnp.where(before, parents, parents[::-1]).reshape(2 * pairs, genes)
+
+
+def _mutate(key: PRNGKeyArray, members: Members, count: int, rate: float) -> Members:
+    choosing, drawing = jax.random.split(key)
+    parents = members[jax.random.randint(choosing, (count,), 0, len(members))]
+    luck, direction, size = jax.random.uniform(drawing, (3, *parents.shape), members.dtype)
+    changed = (luck < rate) | (luck == jnp.min(luck, axis=1, keepdims=True))
+    # Steps from a hundredth of the range to all of it, so the search both refines and explores.
+    return jnp.clip(parents + changed * (2 * direction - 1) * 0.01**size, 0, 1)

@@ -1,0 +1,47 @@
+"""The active-set finish: from a good guess of which points are free, a Newton step or two gives the exact optimum."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Int
+
+from wfjax.solvers.svr.dual import Count, Dual, Vector, ridge, rounding
+from wfjax.solvers.svr.linear import bordered_solver
+
+# A point's place: 0 inside the tube, +-1 free on its edge, +-2 outside it and held at its bound.
+Places = Int[Array, " point"]
+
+
+def places_of(beta: Array, bounds: Array) -> Array:
+    return (jnp.sign(beta) * (1 + (jnp.abs(beta) >= bounds))).astype(jnp.int32)
+
+
+def active_set(dual: Dual, start: Vector, places: Places, max_steps: int) -> tuple[Vector, Count, Bool[Array, ""]]:
+    """Solve for the free points, move every misplaced point one place, and repeat. Also say whether that ended.
+
+    From a poor guess it can cycle, and the coefficients are then not feasible.
+    """
+
+    def step(state: tuple) -> tuple:
+        beta, places, steps, _ = state
+        side, free = jnp.sign(places).astype(beta.dtype), jnp.abs(places) == 1
+        beta = jnp.where(free, beta, side * dual.bounds)
+        # Solving for the change keeps the ridge from biasing the answer.
+        solve = bordered_solver(dual.gram, ridge(beta), free)
+        change, intercept = solve(dual.residuals(beta) - side * dual.epsilon, -jnp.sum(beta))
+        beta = dual.snap(beta + change)
+        residuals = dual.residuals(beta)
+        least, greatest = dual.intercept_limits(beta, residuals)
+        low, high, excess, slack = jnp.max(least), jnp.min(greatest), jnp.sum(beta), dual.tolerance(beta) / 2
+        balanced = jnp.abs(excess) <= 4 * rounding(beta)
+        # With no free point, the one nearest the tube's edge must take up any excess.
+        forced = jnp.where(balanced, (low + high) / 2, jnp.where(excess > 0, high + 2 * slack, low - 2 * slack))
+        intercept = jnp.where(jnp.any(free), intercept, forced)
+        overshoot = (side * beta > dual.bounds).astype(jnp.int32) - (side * beta < 0)
+        pull = (least > intercept + slack).astype(jnp.int32) - (greatest < intercept - slack)
+        moves = jnp.where(free, places * overshoot, pull)
+        done = balanced & ~jnp.any(free & (overshoot != 0)) & (low - high <= 2 * slack)
+        return beta, places + moves, steps + 1, done
+
+    state = (start, places, jnp.int32(0), jnp.asarray(False))
+    beta, _, steps, done = lax.while_loop(lambda state: ~state[3] & (state[2] < max_steps), step, state)
+    return beta, steps, done

@@ -1,0 +1,91 @@
+"""The dual problem that every solver works on, and its optimality conditions.
+
+    minimise  beta' K beta / 2 - y' beta + epsilon |beta|_1   subject to  sum(beta) = 0,  |beta_i| <= c_i
+
+`beta` is the difference of the usual two multipliers, and the regression is `K beta + intercept`.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+Vector = Float[Array, " point"]
+Scalar = Float[Array, ""]
+Count = Int[Array, ""]
+
+
+class SVRStatus(IntEnum):
+    CONVERGED = 0
+    STEP_LIMIT = 1
+    """The coefficients are feasible, and `gap` says how far from the optimum they are."""
+    INVALID = 2
+    """An input is not finite, or a bound or epsilon is negative. The coefficients are zero."""
+
+
+class SVRSolution(NamedTuple):
+    """Predict with `kernel(new, inputs) @ coefficients + intercept`. `gap` is the primal less the dual objective."""
+
+    coefficients: Float[Array, "*setting point"]
+    intercept: Float[Array, "*setting"]
+    status: Int[Array, "*setting"]
+    steps: Int[Array, "*setting"]
+    gap: Float[Array, "*setting"]
+
+
+class Dual(NamedTuple):
+    """One problem, scaled so that its kernel's entries and its targets' spread are about 1."""
+
+    gram: Float[Array, "point point"]
+    targets: Vector
+    bounds: Vector
+    epsilon: Scalar
+    tol: Scalar
+
+    def residuals(self, beta: Vector) -> Vector:
+        return self.targets - jnp.matmul(self.gram, beta, precision="highest")
+
+    def intercept_limits(self, beta: Vector, residuals: Vector) -> tuple[Vector, Vector]:
+        """Return the least and the greatest intercept under which each coefficient is optimal."""
+        least = residuals - jnp.where(beta >= 0, self.epsilon, -self.epsilon)
+        greatest = residuals + jnp.where(beta <= 0, self.epsilon, -self.epsilon)
+        return jnp.where(beta < self.bounds, least, -jnp.inf), jnp.where(beta > -self.bounds, greatest, jnp.inf)
+
+    def tolerance(self, beta: Vector) -> Scalar:
+        """Return `tol`, or the rounding error of the residuals where large coefficients make that greater."""
+        return jnp.maximum(self.tol, rounding(beta))
+
+    def is_optimal(self, beta: Vector, residuals: Vector) -> Bool[Array, ""]:
+        """Say whether one intercept suits all points. This is LIBSVM's stopping rule; `beta` must be feasible."""
+        least, greatest = self.intercept_limits(beta, residuals)
+        return jnp.max(least) - jnp.min(greatest) <= self.tolerance(beta)
+
+    def intercept(self, beta: Vector, residuals: Vector) -> Scalar:
+        """Return the middle of the intercepts with the least total slack: one value if any support vector is free."""
+        least, greatest = self.intercept_limits(beta, residuals)
+        middle = (jnp.max(least) + jnp.min(greatest)) / 2
+        return jnp.where(jnp.isfinite(middle), middle, 0)
+
+    def gap(self, beta: Vector, errors: Vector) -> Scalar:
+        """Return the duality gap, summed from terms that are each at least zero so that nothing cancels."""
+        slack = jnp.maximum(jnp.abs(errors) - self.epsilon, 0)
+        return jnp.sum(jnp.maximum(self.bounds * slack + self.epsilon * jnp.abs(beta) - beta * errors, 0))
+
+    def snap(self, beta: Vector) -> Vector:
+        """Put on zero or its bound a coefficient that rounding keeps off it: left free, it fixes the intercept."""
+        size, near = jnp.abs(beta), rounding(beta)
+        to_bound, to_zero = jnp.abs(self.bounds - size) <= jnp.minimum(near, size), size <= near
+        return jnp.where(to_bound, jnp.sign(beta) * self.bounds, jnp.where(to_zero, 0, beta))
+
+
+def rounding(beta: Vector) -> Scalar:
+    """Return the error to expect in a sum of the coefficients."""
+    eps = jnp.finfo(beta.dtype).eps
+    return (16 if eps < 1e-10 else 1) * eps * jnp.sum(jnp.abs(beta))
+
+
+def ridge(array: Array) -> float:
+    """Return what to add to a scaled kernel's diagonal so that repeated points do not stop its factorisation."""
+    return float(jnp.finfo(array.dtype).eps) ** (2 / 3)
