@@ -1,6 +1,7 @@
 """The solvers' common entry: checks, scaling, the choice of method, the status and the derivatives."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,7 @@ from wfjax.solvers.svr.gradient import project, projected_gradient
 from wfjax.solvers.svr.interior import interior_point
 from wfjax.solvers.svr.kernels import check_size
 from wfjax.solvers.svr.smo import smo
+from wfjax.solvers.svr.splitting import guess_grid
 
 SOLVERS = ("auto", "interior-point", "smo", "projected-gradient")
 
@@ -45,7 +47,7 @@ def solve_svr(
     if solver not in SOLVERS:
         raise InputError(f"unknown solver {solver!r}; choose from {', '.join(SOLVERS)}")
     gram, targets = _checked(gram, targets)
-    limit = max(1_000_000, 1000 * len(targets)) if max_steps is None else max_steps
+    limit = _step_limit(len(targets)) if max_steps is None else max_steps
 
     def solve(gram: Array, targets: Array, bounds: Array, epsilon: Array, tol: Array) -> SVRSolution:
         dual, units = _scaled(gram, targets, bounds, epsilon, tol)
@@ -68,8 +70,29 @@ def solve_svr_grid(
 
     Rows may mask different points, so several forecast origins can share a matrix too. Batch this with `lax.map`.
     """
+    gram, targets = _checked(gram, targets)
+    if bounds.ndim != 2 or bounds.shape[1] != len(gram):
+        raise InputError(f"bounds of shape {bounds.shape} are not a row of {len(gram)} for each setting")
+
+    def solve(gram: Array, targets: Array, bounds: Array, epsilon: Array, tol: Array) -> SVRSolution:
+        grid, units = _scaled(gram, targets, bounds, epsilon, tol)
+
+        def finish(row: tuple) -> tuple[Vector, Count]:
+            dual = Dual(grid.gram, *row[:3], tol)
+            beta, steps, done = active_set(dual, *row[3:], FINISHING_STEPS)
+            beta, more = lax.cond(done, lambda: (beta, 0 * steps), lambda: _run(dual, "auto", _step_limit(len(gram))))
+            return beta, steps + more
+
+        beta, steps = lax.map(finish, (*grid[1:4], *guess_grid(grid)))
+        return jax.vmap(lambda row, *rest: _solution(Dual(grid.gram, *row, tol), *rest))(grid[1:4], beta, steps, units)
+
     targets, epsilon = jnp.broadcast_to(targets, bounds.shape), jnp.broadcast_to(epsilon, len(bounds))
-    return lax.map(lambda row: solve_svr(gram, *row, tol=tol), (targets, bounds, epsilon))
+    settings = (bounds.astype(gram.dtype), epsilon.astype(gram.dtype), _tolerance(tol, gram))
+    return with_derivatives(solve)(gram, targets, *settings)
+
+
+def _step_limit(points: int) -> int:
+    return max(1_000_000, 1000 * points)
 
 
 def _run(dual: Dual, solver: str, limit: int) -> tuple[Vector, Count]:
@@ -113,29 +136,39 @@ def _tolerance(tol: float | None, like: Array) -> Array:
     return jnp.asarray((1e-7 if like.dtype == jnp.float64 else 1e-3) if tol is None else tol, like.dtype)
 
 
-def _scaled(gram: Array, targets: Array, bounds: Array, epsilon: Array, tol: Array) -> tuple[Dual, tuple]:
-    """Return the problem in units where tolerances mean the same for all data, and what undoes that."""
-    used, given = bounds > 0, bounds
-    gram, targets = jnp.where(used[:, None] & used, gram, 0), jnp.where(used, targets, 0)
-    valid = jnp.isfinite(jnp.sum(gram) + jnp.sum(targets) + jnp.sum(bounds) + epsilon)
-    valid &= jnp.all(bounds >= 0) & (epsilon >= 0)
-    used &= valid
-    count = jnp.maximum(jnp.sum(used), 1)
-    centre = jnp.sum(jnp.where(used, targets, 0)) / count
-    targets = jnp.where(used, targets - centre, 0)
-    spread, size = jnp.sqrt(jnp.sum(targets**2) / count), jnp.max(jnp.abs(jnp.diagonal(gram)))
-    spread, size = jnp.where(spread > 0, spread, 1), jnp.where(valid & (size > 0), size, 1)
-    bounds, epsilon = jnp.where(used, bounds * size / spread, 0), jnp.where(valid, epsilon / spread, 0)
-    return Dual(jnp.where(valid, gram / size, 0), targets / spread, bounds, epsilon, tol), (
-        centre,
-        spread,
-        size,
-        valid,
-        given,
+class _Units(NamedTuple):
+    centre: Array
+    spread: Array
+    kernel_size: Array
+    valid: Array
+    bounds: Array
+
+
+def _scaled(gram: Array, targets: Array, bounds: Array, epsilon: Array, tol: Array) -> tuple[Dual, _Units]:
+    """Return the problem, or a grid of them, in units where tolerances mean the same for all data."""
+    wanted = jnp.any(jnp.atleast_2d(bounds) > 0, axis=0)
+    gram, targets = jnp.where(wanted[:, None] & wanted, gram, 0), jnp.where(bounds > 0, targets, 0)
+    finite = jnp.isfinite(jnp.sum(gram))
+    size = jnp.max(jnp.abs(jnp.diagonal(gram)))
+    size = jnp.where(finite & (size > 0), size, 1)
+    valid = finite & jnp.all(jnp.isfinite(targets + bounds) & (bounds >= 0), -1) & (epsilon >= 0) & (epsilon < jnp.inf)
+    used = (bounds > 0) & valid[..., None]
+    count = jnp.maximum(jnp.sum(used, -1), 1)
+    centre = jnp.sum(jnp.where(used, targets, 0), -1) / count
+    targets = jnp.where(used, targets - centre[..., None], 0)
+    spread = jnp.sqrt(jnp.sum(targets**2, -1) / count)
+    spread = jnp.where(spread > 0, spread, 1)
+    dual = Dual(
+        jnp.where(finite, gram / size, 0),
+        targets / spread[..., None],
+        jnp.where(used, bounds * size / spread[..., None], 0),
+        jnp.where(valid, epsilon / spread, 0),
+        tol,
     )
+    return dual, _Units(centre, spread, jnp.broadcast_to(size, spread.shape), valid, bounds)
 
 
-def _solution(dual: Dual, beta: Vector, steps: Count, units: tuple) -> SVRSolution:
+def _solution(dual: Dual, beta: Vector, steps: Count, units: _Units) -> SVRSolution:
     centre, spread, size, valid, bounds = units
     beta = dual.snap(beta)
     residuals = dual.residuals(beta)
