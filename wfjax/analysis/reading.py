@@ -1,5 +1,8 @@
 """The public call that reads a portfolio."""
 
+from typing import Unpack
+
+from wfjax.analysis.adjustments import Adjustments, adjust
 from wfjax.data.options import ReadOptions
 from wfjax.data.portfolio import Portfolio, Timing
 from wfjax.data.reader import read_portfolio
@@ -15,6 +18,7 @@ def read(
     warranty: int | None = None,
     repairable: bool = True,
     timing: Timing | None = None,
+    **adjustments: Unpack[Adjustments],
 ) -> Portfolio:
     """Read and check a portfolio from paths, or from pandas or Polars frames.
 
@@ -31,4 +35,4 @@ def read(
         InputError: with the file, the row and the cause.
     """
     options = ReadOptions(as_of=as_of, warranty=warranty, repairable=repairable, timing=timing)
-    return read_portfolio(claims, sales, retired, options)
+    return adjust(read_portfolio(claims, sales, retired, options), **adjustments)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from wfjax.cli.adjustments import AdjustmentOptions
 from wfjax.cli.terminal import print_note
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ def data_option(text: str, *names: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(AdjustmentOptions):
     """Fields are named as the arguments of `wfjax.read`."""
 
     claims: Annotated[Path, typer.Argument(help="Claims, or an age table.", show_default=False)]

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float
 
 from wfjax.data.calendar import Calendar
-from wfjax.data.cohorts import read_products
+from wfjax.data.cohorts import read_families, read_products
 from wfjax.data.events import Events
 from wfjax.data.options import ReadOptions
 from wfjax.data.portfolio import LONGEST_SPAN, Portfolio
@@ -80,6 +80,7 @@ def portfolio_from_ages(table: Table, options: ReadOptions) -> Portfolio:
         by_age=True,
         listed_horizon=int(listed.max()) or None,
         rates_only=rates_only,
+        families=read_families(table, product, products),
         notes=tuple(notes),
     )
 

@@ -65,6 +65,7 @@ def portfolio_from_cohorts(claims: Table, sales: Table, retired: Table | None, o
         retired=removed.take(removed.period <= last).by_product(),
         repairable=options.repairable,
         stated_timing=options.timing,
+        families=read_families(sales, sold.product, products),
         notes=tuple(notes),
     )
 
@@ -78,6 +79,21 @@ def read_products(table: Table) -> tuple[tuple[str, ...], Int[np.ndarray, " row"
     places = np.array([names[text.strip()] for text in texts], dtype=np.int32)[places]
     table.reject(places == names.get("", -1), lambda _: "product is blank")
     return tuple(names), places
+
+
+def read_families(table: Table, product: Int[np.ndarray, " row"], products: tuple[str, ...]) -> tuple[str, ...] | None:
+    """Return each product's family, which any of its rows may name."""
+    if not table.has("family"):
+        return None
+    texts, places = table.categories("family")
+    names, places_by_text = np.unique(["", *(text.strip() for text in texts)], return_inverse=True)
+    named, family = places_by_text[1:][places], np.zeros(len(products), dtype=int)
+    np.maximum.at(family, product, named)
+    table.reject(
+        (named > 0) & (named != family[product]),
+        lambda row: f"{products[product[row]]!r} is also in family {str(names[family[product[row]]])!r}",
+    )
+    return tuple(names[family].tolist())
 
 
 def _read_sales(sales: Table, calendar: Calendar, options: ReadOptions) -> tuple[tuple[str, ...], Events]:

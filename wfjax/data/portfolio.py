@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from wfjax.data.calendar import Calendar
 from wfjax.data.events import Events
 from wfjax.data.frames import FrameKind
+from wfjax.display import Displayable
 
 Timing = Literal["start", "spread", "end"]
 TIMINGS = ("start", "spread", "end")
@@ -18,7 +19,7 @@ DEFAULT_HORIZON = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Portfolio:
+class Portfolio(Displayable):
     """Sales, claims and removals of many products, known up to one period. `wfjax.read` makes one.
 
     `products`, `as_of`, `timing`, `repairable` and `notes` are public. The rest serves the package and may change.
@@ -38,6 +39,7 @@ class Portfolio:
     by_age: bool = False
     listed_horizon: int | None = None
     rates_only: bool = False
+    families: tuple[str, ...] | None = None  # by product, where the user gave them; a blank is no family
     frame_kind: FrameKind = "polars"
     notes: tuple[str, ...] = ()
 
@@ -94,6 +96,7 @@ class Portfolio:
             claims=self.claims.of(rows),
             retired=self.retired.of(rows),
             stated_timing=self.timing,
+            families=None if self.families is None else tuple(self.families[row] for row in rows),
             age_share=None if self.age_share is None else self.age_share[rows],
         )
 

@@ -1,0 +1,130 @@
+"""Fit `nhpp`, `wnhpp`, `mnhpp` and `wmnhpp`: choose curves, solve, and rescue the fits that fail."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wfjax.analysis.groups import Group, Rows, data_status, fallback_groups, fit_groups, load_histories, padded_sizes
+from wfjax.analysis.registry import FitOptions
+from wfjax.batch import map_rows
+from wfjax.data.portfolio import Portfolio
+from wfjax.errors import InputError
+from wfjax.models.curves import CURVES, Curve, weibull_uniform
+from wfjax.models.curves.choice import CurveChoice
+from wfjax.models.history import History
+from wfjax.models.poisson import THETA_RULES, PoissonProcess
+from wfjax.models.selection import SIMPLE_CURVES, Ranking, mixture_score, rank_simple_curves
+from wfjax.solvers.box import SOLVERS
+
+
+def fit_poisson(portfolio: Portfolio, options: FitOptions) -> list[Group]:
+    name = "wmnhpp" if options.model == "auto" else options.model
+    settings = _settings(name, options)
+    status = data_status(portfolio)
+    groups = fallback_groups(portfolio, np.flatnonzero(status != "ok"), status)
+    for curve, rows in assign_curves(portfolio, np.flatnonzero(status == "ok"), options.curve):
+        compiled = curve
+        if options.curve == "auto" and curve in SIMPLE_CURVES:
+            compiled = CurveChoice(SIMPLE_CURVES, np.asarray(SIMPLE_CURVES.index(curve)))
+        model = PoissonProcess(compiled, **settings)
+        for group in fit_groups(name, model, portfolio, rows):
+            groups += [_labelled(part, curve) for part in _rescued(group, model, portfolio)]
+    return groups
+
+
+def find_curve(curve: str | Curve) -> Curve:
+    if isinstance(curve, Curve):
+        return curve
+    if callable(curve):
+        raise InputError("curve: wrap a function of your own in wfjax.custom_curve, with starting values")
+    if curve not in CURVES:
+        raise InputError(f"curve: {curve!r} is not one of auto, {', '.join(CURVES)}")
+    return CURVES[curve]
+
+
+def assign_curves(portfolio: Portfolio, rows: Rows, curve: str | Curve) -> list[tuple[Curve, Rows]]:
+    """Return each curve with the products that take it."""
+    if curve != "auto":
+        return [(find_curve(curve), rows)]
+    curves, chosen = (*SIMPLE_CURVES, weibull_uniform), np.full(len(portfolio.products), -1)
+    for size, members in padded_sizes(portfolio, rows):
+        chosen[members] = _choose_curves(portfolio, members, size)
+    return [(curves[index], np.flatnonzero(chosen == index)) for index in np.unique(chosen[rows])]
+
+
+def _choose_curves(portfolio: Portfolio, rows: Rows, size: int) -> np.ndarray:
+    def load(chunk: Rows) -> History:
+        return load_histories(portfolio, rows[chunk], size)[0]
+
+    ranking = map_rows(_rank, None, load, len(rows), lanes=32, label="Choosing curves")
+    chosen, trying = ranking.scores.argmax(axis=1), np.flatnonzero(ranking.try_mixture)
+    if len(trying):
+        scores = map_rows(_score_mixture, None, lambda chunk: load(trying[chunk]), len(trying), lanes=1)
+        chosen[trying[scores > ranking.scores[trying].max(axis=1)]] = len(SIMPLE_CURVES)
+    return chosen
+
+
+def _rank(_: None, history: History) -> Ranking:
+    return rank_simple_curves(history.by_age())
+
+
+def _score_mixture(_: None, history: History) -> Any:
+    return mixture_score(history.by_age())
+
+
+def _settings(name: str, options: FitOptions) -> dict[str, Any]:
+    if options.solver not in (None, *SOLVERS):
+        raise InputError(f"solver: {options.solver!r} is not one of {', '.join(SOLVERS)}")
+    settings: dict[str, Any] = {"mixed": "mnhpp" in name, "solver": options.solver or "newton"}
+    theta = ("forecast" if name.startswith("w") else 1.0) if options.theta is None else options.theta
+    if theta in THETA_RULES:
+        return settings | {"theta_rule": theta}
+    try:
+        if 0 < float(theta) <= 1:
+            return settings | {"theta": float(theta)}
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"theta: {theta!r} is not forecast, likelihood, or a number above 0 and at most 1")
+
+
+def _rescued(group: Group, model: PoissonProcess, portfolio: Portfolio) -> list[Group]:
+    """Give the fits that did not converge to the other solver, and keep the better of each pair."""
+    group = group.marked("at bound", group.fitted.at_bound)
+    stuck = group.take(~group.fitted.converged)
+    if not len(stuck.rows):
+        return [group]
+    other = replace(model, solver="lbfgsb" if model.solver == "newton" else "newton", theta_rule=None)
+    fitted = map_rows(
+        _refit,
+        other,
+        lambda chunk: (load_histories(portfolio, stuck.rows[chunk], group.size)[0], stuck.fitted.theta[chunk]),
+        len(stuck.rows),
+        lanes=1,
+        label="Rescuing fits",
+    )
+    retried = replace(stuck, fitted=fitted).marked(np.where(fitted.converged, "rescued", "not converged"))
+    first, second = (np.nan_to_num(fit.log_likelihood, nan=-np.inf, neginf=-np.inf) for fit in (stuck.fitted, fitted))
+    failed = np.maximum(first, second) == -np.inf
+    improved = (second >= first - 1e-6) & ~failed
+    parts = [
+        group.take(group.fitted.converged),
+        retried.take(improved),
+        stuck.marked("not converged").take(~improved & ~failed),
+    ]
+    return [part for part in parts if len(part.rows)] + fallback_groups(portfolio, stuck.rows[failed], "failed")
+
+
+def _refit(model: PoissonProcess, inputs: tuple[History, Any]) -> Any:
+    return replace(model, theta=inputs[1]).fit(inputs[0])
+
+
+def _labelled(group: Group, curve: Curve) -> Group:
+    """Name the columns after the curve itself, whatever stood in for it when compiling."""
+    if not isinstance(group.model, PoissonProcess):
+        return group
+    places = [*range(curve.size), *[-1] * group.model.mixed]
+    own = group.fitted._replace(
+        parameters=group.fitted.parameters[:, places], standard_errors=group.fitted.standard_errors[:, places]
+    )
+    return replace(group, columns={}).with_columns(curve=curve.name, **replace(group.model, curve=curve).describe(own))

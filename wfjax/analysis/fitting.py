@@ -1,0 +1,131 @@
+"""The public call that fits a portfolio, and its result."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import polars as pl
+from jaxtyping import Float
+
+from wfjax.analysis.forecasting import Forecast, check_horizon, forecast_from_moments
+from wfjax.analysis.groups import Group, fallback_groups
+from wfjax.analysis.intervals import check_levels
+from wfjax.analysis.moments import Moments, predict_moments
+from wfjax.analysis.registry import FitOptions, check_options, find_fitter
+from wfjax.data.frames import as_kind
+from wfjax.data.portfolio import Portfolio
+from wfjax.display import Displayable
+from wfjax.errors import InputError
+from wfjax.models.curves import Curve
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Displayable):
+    """A model fitted to every product. `portfolio` and the methods are public; the rest may change."""
+
+    portfolio: Portfolio
+    options: FitOptions
+    groups: list[Group]
+
+    def forecast(self, horizon: int | None = None, level: float | Iterable[float] | None = None) -> Forecast:
+        """Forecast `horizon` periods (12, or the ages that an age table lists) with intervals at 80 and 95%."""
+        horizon = check_horizon(self.portfolio.default_horizon if horizon is None else horizon)
+        levels = check_levels(level)
+        moments, used = self._moments(np.ones(horizon))
+        return forecast_from_moments(used, moments, levels)
+
+    def to_frame(self) -> Any:
+        """Return each product's model, curve, status and parameters, as a frame of the kind that came in."""
+        return as_kind(self._table(), self.portfolio.frame_kind)
+
+    def _moments(self, worth: Float[np.ndarray, " horizon"]) -> tuple[Moments, "Fit"]:
+        """Return the moments and the fit behind them, in which a product whose forecast overflowed falls back."""
+        moments = predict_moments(self.portfolio, self.groups, worth)
+        usable = moments.usable
+        if usable.all():
+            return moments, self
+        spare = fallback_groups(self.portfolio, np.flatnonzero(~usable), "failed")
+        for array, values in zip(moments, predict_moments(self.portfolio, spare, worth), strict=True):
+            array[~usable] = values[~usable]
+        kept = [group.take(usable[group.rows]) for group in self.groups if usable[group.rows].any()]
+        return moments, replace(self, groups=kept + spare)
+
+    def _table(self) -> pl.DataFrame:
+        parts = []
+        for group in self.groups:
+            columns = {"curve": np.full(len(group.rows), None), "status": group.status} | group.columns
+            series = [
+                pl.Series(name, values.tolist(), pl.String) if values.dtype.kind in "OU" else pl.Series(name, values)
+                for name, values in columns.items()
+            ]
+            parts.append(pl.DataFrame({"product": group.rows, "model": group.name}).with_columns(series))
+        # The largest group's columns come first.
+        table = pl.concat(sorted(parts, key=len, reverse=True), how="diagonal_relaxed").sort("product")
+        return table.fill_nan(None).with_columns(product=pl.Series(self.portfolio.products, dtype=pl.String))
+
+    def __repr__(self) -> str:
+        return f"<Fit: {self.options.model} on {self.portfolio!r}>"
+
+
+def fit(
+    portfolio: Portfolio,
+    model: str = "auto",
+    *,
+    curve: str | Curve = "auto",
+    theta: float | str | None = None,
+    solver: str | None = None,
+    tuning: str | None = None,
+    inputs: Any = None,
+    form: str | None = None,
+    references: str | Sequence[str] | None = None,
+    cutoff: float | None = None,
+    bayes: bool = False,
+    prior: Any = None,
+    hierarchical: str | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+) -> Fit:
+    """Fit one model to every product. A product that it cannot fit falls back, and its status says why.
+
+    Args:
+        portfolio: From `wfjax.read`.
+        model: A model's name.
+        curve: A curve's name, `auto` to choose one for each product, or a `wfjax.custom_curve`.
+        theta: Recency weights of `wnhpp` and `wmnhpp`: `forecast` (the default), `likelihood`, or a number.
+        solver: `newton` (the default) or `lbfgsb`, for the Poisson processes.
+        seed: For models that draw random numbers.
+    """
+    return fit_with(
+        portfolio,
+        FitOptions(
+            model=model,
+            seed=seed,
+            curve=curve,
+            theta=theta,
+            solver=solver,
+            tuning=tuning,
+            inputs=inputs,
+            form=form,
+            references=references,
+            cutoff=cutoff,
+            bayes=bayes,
+            prior=prior,
+            hierarchical=hierarchical,
+            draws=draws,
+        ),
+    )
+
+
+def fit_with(portfolio: Portfolio, options: FitOptions) -> Fit:
+    if not isinstance(portfolio, Portfolio):
+        raise InputError(f"expected a portfolio from wfjax.read, not {type(portfolio).__name__}")
+    if not (isinstance(options.seed, Integral) and 0 <= options.seed < 2**32):
+        raise InputError(f"seed: {options.seed!r} is not a whole number from 0 to {2**32 - 1}")
+    if options.bayes:
+        from wfjax.analysis.posterior import fit_posterior
+
+        check_options(portfolio, options)
+        return fit_posterior(portfolio, options)
+    return Fit(portfolio, options, find_fitter(portfolio, options)(portfolio, options))

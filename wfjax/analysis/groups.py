@@ -1,0 +1,91 @@
+"""Products that share one model and one padded shape, fitted and predicted as a batch."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Int, PyTree
+
+from wfjax.batch import map_rows, plan_buckets, take_rows
+from wfjax.data.grids import build_grids
+from wfjax.data.portfolio import Portfolio
+from wfjax.models.constant_rate import ConstantRate
+from wfjax.models.history import History
+from wfjax.models.protocol import Model
+
+Rows = Int[np.ndarray, " row"]
+FALLBACK = "constant-rate"
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str  # the model really used
+    model: Model
+    rows: Rows  # places in the portfolio
+    size: int  # periods and ages, after padding
+    fitted: PyTree
+    status: np.ndarray  # text, by product
+    columns: dict[str, np.ndarray]  # the rest of fits.csv
+
+    def take(self, kept: Bool[np.ndarray, " row"]) -> "Group":
+        fitted, status, columns = take_rows((self.fitted, self.status, list(self.columns.values())), kept)
+        columns = dict(zip(self.columns, columns, strict=True))
+        return replace(self, rows=self.rows[kept], fitted=fitted, status=status, columns=columns)
+
+    def marked(self, status: str | np.ndarray, where: Bool[np.ndarray, " row"] | bool = True) -> "Group":
+        return replace(self, status=np.where(where, status, self.status).astype(object))
+
+    def with_columns(self, **columns: Any) -> "Group":
+        """Add columns to fits.csv: a value for the group, or one for each product."""
+        added = {name: np.broadcast_to(values, self.rows.shape) for name, values in columns.items()}
+        return replace(self, columns=self.columns | added)
+
+
+def load_histories(portfolio: Portfolio, rows: Rows, size: int, horizon: int = 0) -> tuple[History, np.ndarray]:
+    """Return these products' histories and their future units, with products on the first axis."""
+    exposure, claims, future = build_grids(portfolio, rows, size, horizon)
+    return History(exposure, claims, portfolio.timing, portfolio.repairable), future  # type: ignore[arg-type]
+
+
+def padded_sizes(portfolio: Portfolio, rows: Rows) -> list[tuple[int, Rows]]:
+    """Split `rows` by padded size. The plan is the whole portfolio's, so that subsets reuse compiled programs."""
+    split = [(size, np.intersect1d(members, rows)) for size, members in plan_buckets(portfolio.lengths)]
+    return [(size, members) for size, members in split if len(members)]
+
+
+def fit_groups(name: str, model: Model, portfolio: Portfolio, rows: Rows, *extras: PyTree) -> list[Group]:
+    """Fit `rows` of the portfolio. `extras` go to `model.fit`; their first axis runs over all its products."""
+    groups = []
+    for size, members in padded_sizes(portfolio, rows):
+
+        def load(chunk: Rows, size: int = size, members: Rows = members) -> tuple:
+            return load_histories(portfolio, members[chunk], size)[0], *take_rows(extras, members[chunk])
+
+        fitted = map_rows(_fit, model, load, len(members), lanes=model.lanes, label=f"Fitting {name}")
+        status = np.full(len(members), "ok", dtype=object)
+        columns = {column: np.asarray(values) for column, values in model.describe(fitted).items()}
+        groups.append(Group(name, model, members, size, fitted, status, columns))
+    return groups
+
+
+def _fit(model: Model, inputs: tuple) -> PyTree:
+    return model.fit(*inputs)
+
+
+def data_status(portfolio: Portfolio, *, fewest_claims: float = 3, fewest_periods: int = 2) -> np.ndarray:
+    """Say for each product why it has too little data, or `ok`."""
+    periods, claims = portfolio.observed_periods, portfolio.claim_totals
+    reasons = {
+        "no history": periods == 0,
+        "no claims": (claims == 0) & (fewest_claims > 0),
+        "short history": periods < fewest_periods,
+        "few claims": claims < fewest_claims,
+    }
+    return np.select(list(reasons.values()), list(reasons), "ok").astype(object)
+
+
+def fallback_groups(portfolio: Portfolio, rows: Rows, status: str | np.ndarray) -> list[Group]:
+    """Fit the model of last resort. `status` gives the reason: one for all, or one for each portfolio product."""
+    groups = fit_groups(FALLBACK, ConstantRate(), portfolio, rows)
+    reasons = np.broadcast_to(np.asarray(status, dtype=object), len(portfolio.products))
+    return [group.marked(reasons[group.rows]).with_columns(curve="constant") for group in groups]

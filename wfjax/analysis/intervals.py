@@ -1,0 +1,82 @@
+"""Prediction intervals from a mean and a variance."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import special
+
+from wfjax.errors import InputError
+
+Values = Float[np.ndarray, "*shape"]
+DEFAULT_LEVELS = (80.0, 95.0)
+LARGEST_QUANTILE = 2.0**52
+
+
+class Band(NamedTuple):
+    """Means with their intervals. `lo` and `hi` have a first axis more, over the levels."""
+
+    mean: Values
+    lo: Float[np.ndarray, "level *shape"]
+    hi: Float[np.ndarray, "level *shape"]
+
+    def columns(self, levels: Sequence[float]) -> dict[str, Float[np.ndarray, " row"]]:
+        columns = {"mean": np.ravel(self.mean)}
+        for level, lo, hi in zip(levels, self.lo, self.hi, strict=True):
+            columns |= {f"lo_{level:.10g}": np.ravel(lo), f"hi_{level:.10g}": np.ravel(hi)}
+        return columns
+
+
+def check_levels(level: float | Iterable[float] | None) -> tuple[float, ...]:
+    levels = DEFAULT_LEVELS if level is None else tuple(level) if isinstance(level, Iterable) else (level,)
+    if not levels:
+        raise InputError("level: give at least one")
+    for value in levels:
+        if not (isinstance(value, Real) and 0 < value < 100):
+            raise InputError(f"level: {value!r} is not a percentage above 0 and below 100")
+    return tuple(dict.fromkeys(map(float, levels)))
+
+
+def moment_band(mean: Values, variance: Values, levels: Sequence[float], *, counts: bool = True) -> Band:
+    """Return equal-tailed intervals of counts, or of non-negative amounts if `counts` is false."""
+    quantile = count_quantile if counts else amount_quantile
+    lo, hi = (np.stack([quantile(mean, variance, 0.5 + side * level / 200) for level in levels]) for side in (-1, 1))
+    return Band(np.asarray(mean), lo, hi)
+
+
+def amount_quantile(mean: Values, variance: Values, probability: float) -> Values:
+    """Return the quantile of the gamma distribution with these moments."""
+    spread = (mean > 0) & (variance > 0)
+    scale = np.where(spread, variance, 1) / np.where(spread, mean, 1)
+    return np.where(spread, special.gammaincinv(np.where(spread, mean / scale, 1), probability) * scale, mean)
+
+
+def count_quantile(mean: Values, variance: Values, probability: float) -> Values:
+    """Return the quantile of the negative binomial with these moments, or the binomial if the variance is smaller."""
+    shape = np.shape(mean)
+    mean, variance = np.ravel(mean), np.ravel(variance)
+    ratio = np.maximum(variance, 1e-9 * mean) / np.maximum(mean, 1e-300)
+    ratio = np.where(np.abs(ratio - 1) < 1e-7, 1 + 1e-7, ratio)
+
+    def reaches(count: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        m, r = mean[rows], ratio[rows]
+        size = np.where(r > 1, m / np.abs(r - 1), m / np.abs(1 - r) - count)
+        chance = special.betainc(np.maximum(size, 1e-300), count + 1, np.minimum(r, 1 / r))
+        return (size <= 1e-9 * (r < 1)) | ~(chance < probability)
+
+    # Start from a Cornish-Fisher guess, double the stride until the quantile is bracketed, then halve.
+    z, deviation = special.ndtri(probability), np.sqrt(ratio * mean)
+    guess = mean + z * deviation + np.clip((2 * ratio - 1) * (z * z - 1) / 6, -deviation, deviation)
+    probe = np.clip(np.round(guess), 0, LARGEST_QUANTILE)
+    below, above = np.full(len(mean), -1.0), np.where(mean > 0, np.inf, 0)
+    rows, stride = np.flatnonzero(mean > 0), 1.0
+    while len(rows):
+        reached = reaches(probe[rows], rows) | (probe[rows] >= LARGEST_QUANTILE)
+        above[rows[reached]], below[rows[~reached]] = probe[rows[reached]], probe[rows[~reached]]
+        middle = np.floor((below[rows] + above[rows]) / 2)
+        outward = np.where(reached, np.maximum(probe[rows] - stride, middle), np.minimum(probe[rows] + stride, middle))
+        probe[rows] = np.minimum(outward, LARGEST_QUANTILE)
+        rows, stride = rows[above[rows] - below[rows] > 1], stride * 2
+    return above.reshape(shape)

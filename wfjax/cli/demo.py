@@ -1,0 +1,57 @@
+"""`wfjax demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wfjax.cli.forecast import print_summary
+from wfjax.cli.output import Output, write_files
+from wfjax.cli.terminal import figure, print_result, print_table
+
+LAST_KNOWN_MONTH = 7
+COVER = 36
+
+
+def demo(out: Annotated[Path, typer.Option(help="Folder for the inputs and results.")] = Path("wfjax-demo")) -> None:
+    """Forecast real car claims and a simulated portfolio, and show what then happened."""
+    Output(out).check()
+    _luxury_cars(out / "cars")
+    _simulated_portfolio(out / "simulated")
+
+
+def _luxury_cars(folder: Path) -> None:
+    from wfjax import fit, read
+    from wfjax.datasets.published import luxury_car_ages
+
+    ages, outcomes = luxury_car_ages(LAST_KNOWN_MONTH)
+    write_files(folder, {"ages.csv": ages})
+    print_result(
+        f"1. Real claims on 9,168 luxury cars (Majeske 2003): months 8 to 45, from months 0 to {LAST_KNOWN_MONTH}"
+    )
+    print_result(f"   wfjax forecast {folder / 'ages.csv'} --timing start --level 90 --out {folder}")
+    result = fit(read(folder / "ages.csv", timing="start")).forecast(level=90)
+    rows = [
+        (name, *map(figure, (*figures, outcomes[name]))) for name, *figures in result.to_frame("totals").iter_rows()
+    ]
+    print_table(["", "Expected", "90% from", "to", "What happened"], rows)
+    Output(folder).write(result)
+
+
+def _simulated_portfolio(folder: Path) -> None:
+    from wfjax import fit, read
+    from wfjax.datasets import simulate
+
+    world = simulate(1000, 36, staggered=True, warranty=COVER, drift=0.05, shared_drift=0.01, bad_batches=0.01)
+    claims, sales = folder / "claims.csv", folder / "sales.csv"
+    write_files(folder, {claims.name: world.claims, sales.name: world.sales})
+    print_result()
+    print_result("2. A simulated portfolio of 1,000 products")
+    print_result(f"   wfjax forecast {claims} --sales {sales} --warranty {COVER} --out {folder}")
+    print_result()
+    result = fit(read(claims, sales, warranty=COVER)).forecast()
+    print_summary(result)
+    totals, outcome = result.to_frame("totals"), world.outcome.sum(axis=1)
+    held = ((totals["lo_95"].to_numpy() <= outcome) & (outcome <= totals["hi_95"].to_numpy())).mean()
+    print_result(f"What happened: {outcome.sum():,} claims. The 95% intervals held for {held:.1%} of the products.")
+    Output(folder).write(result)

@@ -1,0 +1,42 @@
+"""Tables from the papers whose methods wfjax implements."""
+
+from importlib.resources import files
+
+import polars as pl
+
+from wfjax.errors import InputError
+
+_DEMAND = "Levis and Papageorgiou (2005), Customer demand forecasting via support vector regression analysis"
+_SVR = "Wu and Akbarov (2011), Support vector regression for warranty claim forecasting"
+
+CREDITS = {
+    "luxury_car": "Majeske (2003), A non-homogeneous Poisson process predictive model for automobile warranty claims, "
+    "Tables 1 and 3. Real claims on three subsystems of 9,168 cars. The last months seen at the cut-off are immature.",
+    "car_repairs_per_1000": f"Wasserman and Sudjianto (1996), as printed in {_SVR}, Table 4. Cumulative. "
+    "Age 21 is blank, because the table prints age 20 twice.",
+    "electronics_claim_rate": f"{_SVR}, Table 5. Rates only.",
+    "launch_study_parameters": "Wu and Akbarov (2012), Forecasting warranty claims for recently launched products, "
+    "Table 4. Inverse Weibull parameters of 30 simulated products.",
+    "appliance_daily_sales": f"{_DEMAND}, Table 2.",
+    "chemical_monthly_sales": f"{_DEMAND}, Table 5.",
+    "champagne_monthly_sales": f"{_DEMAND}, Table 6.",
+}
+
+
+def load(name: str) -> pl.DataFrame:
+    """Return a published table. `CREDITS` lists the names, each with its source."""
+    if name not in CREDITS:
+        raise InputError(f"name: {name!r} is not one of {', '.join(CREDITS)}")
+    return pl.read_csv((files("wfjax.datasets") / "tables" / f"{name}.csv").read_bytes())
+
+
+def luxury_car_ages(last_known: int) -> tuple[pl.DataFrame, dict[str, int]]:
+    """Return the cars' age table with claims up to a month in service, and each subsystem's claims after it."""
+    cars = load("luxury_car").select(
+        product=pl.format("subsystem {}", "subsystem"),
+        age="month_in_service",
+        at_risk="at_risk_time_and_mileage",
+        claims="claims_final",
+    )
+    later = cars.filter(pl.col("age") > last_known).group_by("product", maintain_order=True).agg(pl.sum("claims"))
+    return cars.with_columns(claims=pl.when(pl.col("age") <= last_known).then("claims")), dict(later.iter_rows())

@@ -1,0 +1,94 @@
+"""What simulated products do: their curves, and the ways in which real data departs from a plain Poisson process."""
+
+from dataclasses import dataclass, fields
+from numbers import Real
+
+import numpy as np
+from jaxtyping import Float
+from scipy import special
+
+from wfjax.errors import InputError
+
+Range = float | tuple[float, float]
+BAD_BATCH_FACTOR = 3.0
+DEFECT_LIFE = 2.0
+WEAR_OUT_SHAPE = 5.0
+
+# The cumulative intensity as a function of z = intercept + shape * log(age), and its inverse.
+LINKS = {
+    "weibull": (np.exp, np.log),
+    "inverse-weibull": (lambda z: -np.log1p(-np.exp(-np.exp(-z))), lambda h: -np.log(-np.log(-np.expm1(-h)))),
+    "lognormal": (lambda z: -special.log_ndtr(-z), lambda h: -special.ndtri_exp(-h)),
+    "loglogistic": (lambda z: np.logaddexp(0, z), lambda h: np.log(np.expm1(h))),
+}
+
+
+@dataclass(frozen=True)
+class Regime:
+    """A pair is a range, from which each product draws on a log scale."""
+
+    curve: str = "weibull"
+    units: Range = (50, 2000)
+    first_year: Range = (0.005, 0.1)
+    shape: Range = (0.6, 1.6)
+    mixing: float | None = None
+    drift: float = 0.0
+    shared_drift: float = 0.0
+    seasonality: float = 0.0
+    bad_batches: float = 0.0
+    defective: float = 0.0
+    wear_out: float = 0.0
+    unreported: float = 0.0
+    no_fault: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.curve not in LINKS:
+            raise InputError(f"curve: {self.curve!r} is not one of {', '.join(LINKS)}")
+        for field in fields(self)[1:]:
+            value = getattr(self, field.name)
+            if value is None and field.name == "mixing":
+                continue
+            positive = field.name in ("units", "first_year", "shape", "mixing")
+            most = 1 if field.name in ("bad_batches", "defective", "wear_out", "unreported") else 1e12
+            if not all(
+                isinstance(v, Real) and 0 <= v <= most and (v > 0 or not positive) for v in np.ravel(value).tolist()
+            ):
+                raise InputError(f"{field.name}: {value!r} is not {'above 0' if positive else f'from 0 to {most:g}'}")
+
+
+def draw(span: Range, count: int, random: np.random.Generator) -> Float[np.ndarray, " product"]:
+    low, high = np.broadcast_to(span, 2)
+    return low * (high / low) ** random.random(count)
+
+
+def age_rates(
+    regime: Regime, count: int, edges: Float[np.ndarray, " age+1"], random: np.random.Generator
+) -> tuple[Float[np.ndarray, "product age"], dict[str, np.ndarray]]:
+    """Return each product's intensity by age cell, and its true parameters."""
+    link, inverse = LINKS[regime.curve]
+    shape = draw(regime.shape, count, random)
+    intercept = inverse(draw(regime.first_year, count, random)) - shape * np.log(12)
+    with np.errstate(over="ignore"):
+        cumulative = link(intercept[:, None] + shape[:, None] * np.log(np.maximum(edges, 1e-9))) * (edges > 0)
+    cumulative -= np.log1p(regime.defective * (1 - 1e-9) * np.expm1(-edges / DEFECT_LIFE))
+    # Wear-out doubles the claims made so far by its onset, and soon swamps them.
+    wears, onset = random.random(count) < regime.wear_out, draw((18, 42), count, random)
+    by_onset = link(intercept + shape * np.log(onset))
+    cumulative += (wears * by_onset)[:, None] * (edges / onset[:, None]) ** WEAR_OUT_SHAPE
+    rates = np.diff(cumulative) * (1 - regime.unreported) + regime.no_fault * np.diff(edges)
+    factor = random.gamma(regime.mixing, 1 / regime.mixing, count) if regime.mixing else np.ones(count)
+    truth = {"scale": np.exp(-intercept / shape), "shape": shape, "factor": factor, "wears_out": wears}
+    return rates * factor[:, None], truth
+
+
+def random_walk(step: float, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+    """Return factors with mean 1 whose logs walk along the last axis."""
+    return np.exp((step * random.standard_normal(shape) - step**2 / 2).cumsum(axis=-1))
+
+
+def calendar_factors(
+    regime: Regime, count: int, span: int, random: np.random.Generator
+) -> Float[np.ndarray, "product period"]:
+    peak = random.normal(6.5, 1, (count, 1))
+    season = np.exp(regime.seasonality * np.cos(2 * np.pi * (np.arange(span) - peak) / 12))
+    return season / special.i0(regime.seasonality) * random_walk(regime.drift, (count, span), random)

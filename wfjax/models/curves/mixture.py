@@ -1,0 +1,68 @@
+"""Majeske's mixture of early manufacturing defects and Weibull failures in use."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from wfjax.models.curves.base import Ages, Coordinates, Curve, boxed
+from wfjax.models.curves.lifetimes import STEEPEST_SHAPE
+from wfjax.models.history import AgeTotals
+from wfjax.solvers.box import Starts
+
+# Defects show within this many cells of the first.
+WINDOW_CELLS = 6
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class WeibullUniform(Curve):
+    """F = defective * min(at_delivery + (1 - at_delivery) * age / window, 1) + (1 - defective) * Weibull.
+
+    The likelihood has a kink wherever the window crosses a cell's edge, so each cell gets a start and a box of its
+    own. The coordinates are the log odds of a defect, `at_delivery`, `window` and the Weibull's two.
+    """
+
+    name: str = "weibull-uniform"
+    parameters: tuple[str, ...] = ("defective", "at_delivery", "window", "scale", "shape")
+
+    def cumulative(self, point: Coordinates, age: Ages) -> Float[Array, " age"]:
+        odds, at_delivery, window = jnp.exp(point[0]), point[1], point[2]
+        in_use = jnp.exp(point[3] + point[4] * jnp.log(age))
+        hidden = (1 - at_delivery) * jnp.maximum(1 - age / window, 0)
+        # -log(1 - F), with the Weibull's survival kept as a logarithm.
+        capped = jnp.minimum(in_use, 30)
+        return jnp.log1p(odds) + jnp.where(hidden > 0, capped, in_use) - jnp.log1p(odds * hidden * jnp.exp(capped))
+
+    def natural(self, point: Coordinates) -> Float[Array, " parameter"]:
+        return jnp.stack([jax.nn.sigmoid(point[0]), point[1], point[2], jnp.exp(-point[3] / point[4]), point[4]])
+
+    def coordinates(self, natural: Float[Array, " parameter"]) -> Coordinates:
+        defective, at_delivery, window, scale, shape = natural
+        return jnp.stack([jnp.log(defective / (1 - defective)), at_delivery, window, -shape * jnp.log(scale), shape])
+
+    def starts(self, totals: AgeTotals) -> Starts:
+        first = totals.edges[totals.edges > 0][0]
+        opens = first + np.arange(WINDOW_CELLS)
+        inside = totals.edges[:-1] < opens[:, None] + 1
+        widths = np.diff(totals.edges)
+
+        def rate(cells: np.ndarray) -> Float[Array, " start"]:
+            everywhere = (totals.claims.sum() + 0.1) / (totals.exposure @ widths + 1e-9)
+            return (cells @ totals.claims + 0.5) / (cells @ (totals.exposure * widths) + 0.5 / everywhere)
+
+        early, late = rate(inside), rate(~inside)
+        late = jnp.minimum(late, early)
+        defects = jnp.maximum(early - late, 0.2 * early) * (opens + 1)
+        ones = np.ones(WINDOW_CELLS)
+        points = jnp.stack([jnp.log(defects), 0.2 * ones, opens + 0.5, jnp.log(late), ones], axis=1)
+        lower = np.stack([-25 * ones, 0 * ones, opens + 1e-5, -100 * ones, 0.05 * ones], axis=1)
+        upper = np.stack([3 * ones, ones, opens + 1 - 1e-5, 30 * ones, STEEPEST_SHAPE * ones], axis=1)
+        # A window that ends in the second cell is one excess there, which `at_delivery` alone can set.
+        lower[0, 2] = upper[0, 2]
+        return boxed(points, lower, upper)
+
+
+weibull_uniform = WeibullUniform()

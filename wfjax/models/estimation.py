@@ -1,0 +1,65 @@
+"""Maximum-likelihood fits of one curve with given weights."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from wfjax.models.curves.base import Coordinates, Curve
+from wfjax.models.history import AgeTotals, History
+from wfjax.models.likelihood import Scalar, Weights, running_totals
+from wfjax.models.objective import mnhpp_loss, mnhpp_quadratic, nhpp_loss, nhpp_quadratic
+from wfjax.solvers.box import Solution, SolverName, Starts, minimize_from
+from wfjax.solvers.small_linalg import invert_free
+
+# A free curve absorbs the gamma factor, so the mixing often runs toward the Poisson limit and needs a bound.
+MIXING_BOUNDS = (0.1, 1e4)
+# The mixed likelihood often has one peak at the Poisson limit and another inside.
+MIXING_STARTS = (1e4, 2.0)
+
+
+class Estimate(NamedTuple):
+    point: Coordinates  # the curve's coordinates, then the log of the mixing if there is one
+    covariance: Float[Array, "coordinate coordinate"]
+    kernel: Scalar  # the log-likelihood, less its constant
+    converged: Bool[Array, ""]
+    at_bound: Bool[Array, " coordinate"]
+    steps: Int[Array, ""]
+
+
+def estimate_nhpp(curve: Curve, totals: AgeTotals, solver: SolverName = "newton") -> Estimate:
+    starts = curve.starts(totals)
+    found = minimize_from(nhpp_loss, starts, curve, totals, quadratic=nhpp_quadratic, solver=solver)
+    return _estimate(found, starts, jnp.ones(curve.size, bool))
+
+
+def estimate_mnhpp(
+    curve: Curve,
+    history: History,
+    weights: Weights,
+    solver: SolverName = "newton",
+    mixing_starts: tuple[float, ...] = MIXING_STARTS,
+) -> Estimate:
+    totals = running_totals(history, weights)
+
+    def with_mixing(points: Float[Array, "start n"], mixings: tuple[float, ...]) -> Float[Array, "more n+1"]:
+        return jnp.concatenate([jnp.pad(points, ((0, 0), (0, 1)), constant_values=np.log(a)) for a in mixings])
+
+    points, lower, upper = curve.starts(totals.weighted)
+    low, high = ((bound,) * len(mixing_starts) for bound in MIXING_BOUNDS)
+    starts = Starts(with_mixing(points, mixing_starts), with_mixing(lower, low), with_mixing(upper, high))
+    found = minimize_from(mnhpp_loss, starts, curve, totals, quadratic=mnhpp_quadratic, solver=solver)
+    inside = (found.params[-1] > starts.lower[0, -1]) & (found.params[-1] < starts.upper[0, -1])
+    return _estimate(found, starts, jnp.append(jnp.ones(curve.size, bool), inside))
+
+
+def _estimate(found: Solution, starts: Starts, uncertain: Bool[Array, " coordinate"]) -> Estimate:
+    lower, upper = jax.lax.stop_gradient((starts.lower.min(axis=0), starts.upper.max(axis=0)))
+    movable = upper > lower
+    # Where the data says nothing of a parameter, its box still limits the variance.
+    information = found.curvature + jnp.diag(1 / jnp.where(movable, upper - lower, 1) ** 2)
+    at_bound = movable & ((found.params <= lower) | (found.params >= upper))
+    covariance = invert_free(information, uncertain & movable)
+    return Estimate(found.params, covariance, -found.value, found.converged, at_bound, found.steps)

@@ -1,0 +1,24 @@
+"""The public pure functions. They work under `jit`, `vmap` and `grad`, in the precision that the caller has set."""
+
+from wfjax.models.curves import CURVES, Curve
+from wfjax.models.history import History
+from wfjax.models.likelihood import mnhpp_log_likelihood, nhpp_log_likelihood
+from wfjax.models.poisson import PoissonProcess
+from wfjax.models.reporting import expected_claims_repaired, expected_claims_replaced
+from wfjax.models.weights import recency_weights
+from wfjax.solvers.box import minimize
+from wfjax.solvers.newton import BoxNewton
+
+__all__ = [
+    "CURVES",
+    "BoxNewton",
+    "Curve",
+    "History",
+    "PoissonProcess",
+    "expected_claims_repaired",
+    "expected_claims_replaced",
+    "minimize",
+    "mnhpp_log_likelihood",
+    "nhpp_log_likelihood",
+    "recency_weights",
+]

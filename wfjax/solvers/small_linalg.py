@@ -1,0 +1,30 @@
+"""Linear algebra on a handful of unknowns, written out so that it fuses under `vmap` and never calls LAPACK."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+
+def solve_free(matrix: Float[Array, "n n"], vector: Float[Array, " n"], free: Bool[Array, " n"]) -> Float[Array, " n"]:
+    """Solve a symmetric system for the `free` unknowns, and return 0 for the others.
+
+    Pivots are made positive, so an indefinite matrix still gives a direction of descent.
+    """
+    size, limits = vector.shape[0], jnp.finfo(vector.dtype)
+    rows = [[jnp.where(free[i] & free[j], matrix[i, j], float(i == j)) for j in range(size)] for i in range(size)]
+    right = [jnp.where(free[i], vector[i], 0) for i in range(size)]
+    floors = [64 * limits.eps * jnp.abs(rows[i][i]) + limits.tiny**0.25 for i in range(size)]
+    for k in range(size):
+        rows[k][k] = jnp.maximum(jnp.abs(rows[k][k]), floors[k])
+        for i in range(k + 1, size):
+            multiple = rows[k][i] / rows[k][k]
+            right[i] -= multiple * right[k]
+            for j in range(i, size):
+                rows[i][j] -= multiple * rows[k][j]
+    for k in reversed(range(size)):
+        right[k] = (right[k] - sum(rows[k][j] * right[j] for j in range(k + 1, size))) / rows[k][k]
+    return jnp.stack(right)
+
+
+def invert_free(matrix: Float[Array, "n n"], free: Bool[Array, " n"]) -> Float[Array, "n n"]:
+    """Invert the block of the `free` unknowns, with zeros elsewhere."""
+    return jnp.stack([solve_free(matrix, unit, free) for unit in jnp.eye(len(free), dtype=matrix.dtype)])
