@@ -1,5 +1,4 @@
 import os
-import tempfile
 from pathlib import Path
 
 import jax
@@ -7,9 +6,7 @@ import pytest
 from hypothesis import settings
 
 # The test workers, and the commands that they start, share compiled programs.
-CACHE = os.environ.setdefault("WFJAX_CACHE_DIR", str(Path(tempfile.gettempdir()) / "wfjax-test-cache"))
-jax.config.update("jax_compilation_cache_dir", CACHE)
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+os.environ.setdefault("WFJAX_CACHE_DIR", str(Path(__file__).parents[1] / ".wfjax_cache"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -20,6 +17,16 @@ def x64():
     """Double precision for tests of the pure functions. High-level calls must enter it themselves."""
     with jax.enable_x64():
         yield
+
+
+@pytest.fixture
+def command():
+    """Run `wfjax` in this process. The result has `exit_code`, `stdout` and `stderr`; a fault of ours is raised."""
+    from typer.testing import CliRunner
+
+    from wfjax.cli.app import app
+
+    return lambda *arguments: CliRunner().invoke(app, [str(value) for value in arguments], catch_exceptions=False)
 
 
 @pytest.fixture

@@ -25,6 +25,13 @@ _HOMES = {
     "fit": "analysis.fitting",
     "read": "analysis.reading",
     "running": "batch.settings",
+    "WeightedSVR": "analysis.estimator",
+    "alerts": "analysis.alerts",
+    "backtest": "analysis.backtesting",
+    "backtest_demand": "analysis.demand",
+    "check": "analysis.checking",
+    "demand": "analysis.demand",
+    "reserve": "analysis.reserving",
 }
 
 __all__ = ["Fit", "Forecast", "InputError", "Portfolio", "custom_curve", "datasets", "fit", "pure", "read", "running"]

@@ -5,6 +5,8 @@ from jaxtyping import Int
 
 # Padding this many cells costs about as much as compiling one more shape.
 CELLS_PER_COMPILATION = 20_000_000
+# Small portfolios all pad to one size, so that they and their backtests share programs.
+COMMON_SIZE = 48
 
 
 def bucket_size(length: int) -> int:
@@ -23,6 +25,8 @@ def plan_buckets(lengths: Int[np.ndarray, " row"]) -> list[tuple[int, Int[np.nda
     """Group rows by padded length, longest first. Work is taken to grow with the square of the length."""
     distinct, inverse = np.unique(lengths, return_inverse=True)
     sizes = np.array([bucket_size(int(length)) for length in distinct], dtype=int)[inverse]
+    if np.maximum(COMMON_SIZE**2 - sizes**2, 0).sum() < CELLS_PER_COMPILATION / 8:
+        sizes = np.maximum(sizes, COMMON_SIZE)
     buckets: list[tuple[int, np.ndarray]] = []
     for size in np.unique(sizes)[::-1].tolist():
         rows = np.flatnonzero(sizes == size)

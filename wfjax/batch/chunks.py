@@ -1,20 +1,18 @@
 """Run a function of one row over many rows, in chunks of bounded memory, on all cores."""
 
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Int, PyTree
 
+from wfjax.batch.programs import RowFunction, compiled_program
 from wfjax.batch.settings import current_settings
 
 CHUNK_BYTES = 32 * 2**20
-SMALL_CHUNK = 8
 
 Rows = Int[np.ndarray, " row"]
 
@@ -25,7 +23,7 @@ def take_rows(tree: PyTree, rows: Any) -> PyTree:
 
 
 def map_rows(
-    function: Callable[[Any, Any], PyTree],
+    function: RowFunction,
     shared: PyTree,
     load: Callable[[Rows], PyTree],
     count: int,
@@ -45,20 +43,24 @@ def map_rows(
         raise ValueError("there must be at least one row")
     settings = current_settings()
     row_bytes = sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(load(np.arange(1))))
-    size = _chunk_size(count, chunk, row_bytes)
-    batched = batched_function(function, min(lanes, size))
-    compiling, compiled = threading.Lock(), []
+    size = max(chunk // lanes, 1) * lanes
+    while size > 1 and size * row_bytes > CHUNK_BYTES:
+        size //= 2
+    lanes = min(lanes, size)
+    size -= size % lanes
+    # A short job is still spread over the threads, in whole blocks of lanes.
+    stride = min(size, lanes * -(-count // (lanes * settings.thread_count)))
 
     def run(first: int) -> PyTree:
-        # The last chunk repeats its last row, to keep the compiled shape.
-        inputs = load(np.minimum(np.arange(first, first + size), count - 1))
+        used = min(stride, count - first)
+        # The last block repeats its last row, and the blocks after it are never computed.
+        rows = np.minimum(np.arange(first, first + lanes * -(-used // lanes)), count - 1)
+        arguments = (shared, jax.tree.map(lambda leaf: _padded(leaf, size), load(rows)), np.int32(used))
         with jax.enable_x64():
-            with compiling:
-                if not compiled:
-                    compiled.append(batched.lower(shared, inputs).compile())
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[: count - first], compiled[0](shared, inputs))
+            results = compiled_program(function, lanes, *arguments)(*arguments)
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[:used], results)
 
-    firsts, parts = range(0, count, size), []
+    firsts, parts = range(0, count, stride), []
     pool = ThreadPoolExecutor(min(settings.thread_count, len(firsts)))
     try:
         with _progress(label, len(firsts), settings.progress) as advance:
@@ -70,23 +72,12 @@ def map_rows(
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
 
-@lru_cache(maxsize=256)
-def batched_function(function: Callable[[Any, Any], PyTree], lanes: int) -> Any:
-    """Return the jitted form of `function` that takes a chunk of rows."""
-
-    def over_chunk(shared: PyTree, inputs: PyTree) -> PyTree:
-        return jax.lax.map(lambda row: function(shared, row), inputs, batch_size=lanes if lanes > 1 else None)
-
-    over_chunk.__name__ = getattr(function, "__name__", "chunk")
-    return jax.jit(over_chunk)
-
-
-def _chunk_size(count: int, chunk: int, row_bytes: int) -> int:
-    """Use two sizes only, so that portfolios of any size share compiled programs."""
-    size = min(chunk, SMALL_CHUNK) if count <= chunk // 2 else chunk
-    while size > 1 and size * row_bytes > CHUNK_BYTES:
-        size //= 2
-    return size
+def _padded(rows: np.ndarray, size: int) -> np.ndarray:
+    if len(rows) == size:
+        return rows
+    whole = np.zeros((size, *rows.shape[1:]), rows.dtype)
+    whole[: len(rows)] = rows
+    return whole
 
 
 @contextmanager

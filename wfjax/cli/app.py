@@ -1,10 +1,13 @@
 """The table of commands."""
 
+import importlib.util
+
 import typer
 
 from wfjax.cli.command import as_command
-from wfjax.cli.demo import demo
-from wfjax.cli.forecast import forecast
+
+# Each is the function of that name in the module of that name.
+COMMANDS = ("forecast", "backtest", "reserve", "alerts", "check", "demand", "demo")
 
 app = typer.Typer(
     help="Forecast warranty claims for a whole portfolio.",
@@ -13,8 +16,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (forecast, demo):
-    app.command()(as_command(command))
+for name in COMMANDS:
+    if importlib.util.find_spec(f"wfjax.cli.{name}"):
+        function = getattr(importlib.import_module(f"wfjax.cli.{name}"), name)
+        app.command()(as_command(function, computes=name != "check"))
 
 
 def main() -> None:

@@ -190,7 +190,7 @@ class _Cohorts:
             place = self._place(events)
             gone += np.bincount(place, events.count * counted, len(self.keys))
 
-            def cause(row: int, events: Events = events, place: np.ndarray = place) -> str:
+            def cause(row: int, events: Events = events, place: np.ndarray = place, gone: np.ndarray = gone) -> str:
                 units = f"{self.units[place[row]]:,.0f} units sold{self._name(events, row)}"
                 return f"{gone[place[row]]:,.0f} units have failed for good or been retired, out of {units}"
 

@@ -41,7 +41,7 @@ def build_grids(portfolio: Portfolio, rows: Int[np.ndarray, " product"], size: i
     return Grids(exposure, claims, units[:, size:])
 
 
-def _scatter(events: Events, first: int, shape: tuple[int, int, int]) -> Float[np.ndarray, "product period age"]:
+def _scatter(events: Events, first: int, shape: tuple[int, ...]) -> Float[np.ndarray, "product period age"]:
     events = events.take((events.count != 0) & (events.period < first + shape[1]))
     cells = (events.product.astype(np.int64) * shape[1] + events.period - first) * shape[2] + events.age
     return np.bincount(cells, events.count, int(np.prod(shape))).astype(float, copy=False).reshape(shape)

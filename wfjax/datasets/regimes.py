@@ -1,7 +1,7 @@
 """What simulated products do: their curves, and the ways in which real data departs from a plain Poisson process."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from numbers import Real
 
 import numpy as np
 from jaxtyping import Float
@@ -15,7 +15,7 @@ DEFECT_LIFE = 2.0
 WEAR_OUT_SHAPE = 5.0
 
 # The cumulative intensity as a function of z = intercept + shape * log(age), and its inverse.
-LINKS = {
+LINKS: dict[str, tuple[Callable, Callable]] = {
     "weibull": (np.exp, np.log),
     "inverse-weibull": (lambda z: -np.log1p(-np.exp(-np.exp(-z))), lambda h: -np.log(-np.log(-np.expm1(-h)))),
     "lognormal": (lambda z: -special.log_ndtr(-z), lambda h: -special.ndtri_exp(-h)),
@@ -51,7 +51,8 @@ class Regime:
             positive = field.name in ("units", "first_year", "shape", "mixing")
             most = 1 if field.name in ("bad_batches", "defective", "wear_out", "unreported") else 1e12
             if not all(
-                isinstance(v, Real) and 0 <= v <= most and (v > 0 or not positive) for v in np.ravel(value).tolist()
+                isinstance(v, int | float) and 0 <= v <= most and (v > 0 or not positive)
+                for v in np.ravel(value).tolist()
             ):
                 raise InputError(f"{field.name}: {value!r} is not {'above 0' if positive else f'from 0 to {most:g}'}")
 

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from wfjax.models.history import History, age_edges
 from wfjax.models.likelihood import Scalar, unit_time
@@ -44,6 +44,9 @@ class ConstantRate:
         return Prediction(
             cells.sum(axis=1), count_covariance(cells, future, history.repairable) + jnp.outer(spread, spread)
         )
+
+    def fitted_claims(self, fitted: RateFit, history: History) -> Float[Array, "period age"]:
+        return fitted.rate * history.exposure * np.diff(history.edges)
 
     def describe(self, fitted: RateFit) -> dict[str, Scalar]:
         return {"rate": fitted.rate, "rate_se": fitted.standard_error}

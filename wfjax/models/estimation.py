@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from wfjax.models.curves.base import Coordinates, Curve
-from wfjax.models.history import AgeTotals, History
-from wfjax.models.likelihood import Scalar, Weights, running_totals
+from wfjax.models.history import AgeTotals
+from wfjax.models.likelihood import RunningTotals, Scalar
 from wfjax.models.objective import mnhpp_loss, mnhpp_quadratic, nhpp_loss, nhpp_quadratic
 from wfjax.solvers.box import Solution, SolverName, Starts, minimize_from
 from wfjax.solvers.small_linalg import invert_free
@@ -22,34 +22,33 @@ MIXING_STARTS = (1e4, 2.0)
 
 class Estimate(NamedTuple):
     point: Coordinates  # the curve's coordinates, then the log of the mixing if there is one
-    covariance: Float[Array, "coordinate coordinate"]
+    information: Float[Array, "coordinate coordinate"]
+    uncertain: Bool[Array, " coordinate"]  # false for those that are held fixed
     kernel: Scalar  # the log-likelihood, less its constant
     converged: Bool[Array, ""]
     at_bound: Bool[Array, " coordinate"]
     steps: Int[Array, ""]
 
+    @property
+    def covariance(self) -> Float[Array, "coordinate coordinate"]:
+        return invert_free(self.information, self.uncertain)
 
-def estimate_nhpp(curve: Curve, totals: AgeTotals, solver: SolverName = "newton") -> Estimate:
-    starts = curve.starts(totals)
+
+def estimate_nhpp(curve: Curve, totals: AgeTotals, starts: Starts, solver: SolverName = "newton") -> Estimate:
     found = minimize_from(nhpp_loss, starts, curve, totals, quadratic=nhpp_quadratic, solver=solver)
     return _estimate(found, starts, jnp.ones(curve.size, bool))
 
 
 def estimate_mnhpp(
-    curve: Curve,
-    history: History,
-    weights: Weights,
-    solver: SolverName = "newton",
-    mixing_starts: tuple[float, ...] = MIXING_STARTS,
+    curve: Curve, totals: RunningTotals, starts: Starts, mixing_start: Scalar, solver: SolverName = "newton"
 ) -> Estimate:
-    totals = running_totals(history, weights)
-
-    def with_mixing(points: Float[Array, "start n"], mixings: tuple[float, ...]) -> Float[Array, "more n+1"]:
-        return jnp.concatenate([jnp.pad(points, ((0, 0), (0, 1)), constant_values=np.log(a)) for a in mixings])
-
-    points, lower, upper = curve.starts(totals.weighted)
-    low, high = ((bound,) * len(mixing_starts) for bound in MIXING_BOUNDS)
-    starts = Starts(with_mixing(points, mixing_starts), with_mixing(lower, low), with_mixing(upper, high))
+    logs = (jnp.log(mixing_start), *np.log(MIXING_BOUNDS))
+    starts = Starts(
+        *(
+            jnp.column_stack([field, jnp.full(len(field), x, field.dtype)])
+            for field, x in zip(starts, logs, strict=True)
+        )
+    )
     found = minimize_from(mnhpp_loss, starts, curve, totals, quadratic=mnhpp_quadratic, solver=solver)
     inside = (found.params[-1] > starts.lower[0, -1]) & (found.params[-1] < starts.upper[0, -1])
     return _estimate(found, starts, jnp.append(jnp.ones(curve.size, bool), inside))
@@ -61,5 +60,6 @@ def _estimate(found: Solution, starts: Starts, uncertain: Bool[Array, " coordina
     # Where the data says nothing of a parameter, its box still limits the variance.
     information = found.curvature + jnp.diag(1 / jnp.where(movable, upper - lower, 1) ** 2)
     at_bound = movable & ((found.params <= lower) | (found.params >= upper))
-    covariance = invert_free(information, uncertain & movable)
-    return Estimate(found.params, covariance, -found.value, found.converged, at_bound, found.steps)
+    return Estimate(
+        found.params, information, uncertain & movable, -found.value, found.converged, at_bound, found.steps
+    )

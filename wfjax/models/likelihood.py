@@ -68,8 +68,15 @@ class RunningTotals(NamedTuple):
 def running_totals(history: History, weights: Weights) -> RunningTotals:
     up_to = jnp.tri(len(weights), dtype=weights.dtype)
     time = jnp.einsum("sa,ts->at", unit_time(history.exposure, history.claims, history.repairable), up_to)
-    drops = weights - jnp.append(weights[1:], 0)
-    return RunningTotals(history.by_age(weights), time, up_to @ history.claims.sum(axis=1), drops)
+    return RunningTotals(history.by_age(weights), time, up_to @ history.claims.sum(axis=1), _drops(weights))
+
+
+def reweighted(totals: RunningTotals, history: History, weights: Weights) -> RunningTotals:
+    return totals._replace(weighted=history.by_age(weights), drops=_drops(weights))
+
+
+def _drops(weights: Weights) -> Weights:
+    return weights - jnp.append(weights[1:], 0)
 
 
 def mnhpp_kernel(rates: Rates, mixing: Scalar, totals: RunningTotals) -> Scalar:

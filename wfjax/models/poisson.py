@@ -5,15 +5,16 @@ from typing import ClassVar, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from wfjax.models.curves.base import Coordinates, Curve
 from wfjax.models.estimation import MIXING_STARTS, Estimate, estimate_mnhpp, estimate_nhpp
 from wfjax.models.history import History, age_edges
-from wfjax.models.likelihood import Scalar, period_constants, unit_time
+from wfjax.models.likelihood import Scalar, period_constants, reweighted, running_totals, unit_time
 from wfjax.models.prediction import Future, Prediction, count_covariance, expected_cells
 from wfjax.models.weights import recency_weights
-from wfjax.solvers.box import SolverName
+from wfjax.solvers.box import SolverName, best_place
 
 ThetaRule = Literal["forecast", "likelihood"]
 THETA_RULES = ("forecast", "likelihood")
@@ -49,11 +50,8 @@ class PoissonProcess:
 
     def fit(self, history: History) -> PoissonFit:
         numbers = history.period_numbers
-        theta = jnp.asarray(self.theta, numbers.dtype)
-        if self.theta_rule:
-            theta = self._choose_theta(*jax.lax.stop_gradient((history, numbers)))
+        theta, found = self._search(history, numbers)
         weights = recency_weights(numbers, theta) * numbers[-1]
-        found = self._estimate(history, weights)
 
         # Weights of any scale give the same estimate. This one makes the curvature that of its sampling variance.
         claims = history.claims.sum(axis=1) + 1e-9
@@ -91,16 +89,16 @@ class PoissonProcess:
             covariance += jnp.outer(slopes[:, -1], slopes[:, -1]) / (fitted.parameters[-1] + claims)
         return Prediction(cells.sum(axis=1), covariance)
 
+    def fitted_claims(self, fitted: PoissonFit, history: History) -> Float[Array, "period age"]:
+        rates = self.curve.rates(fitted.point[: self.curve.size], history.edges)
+        expected = unit_time(history.exposure, history.claims, history.repairable) * rates
+        return expected * self._factor(fitted.point, history.claims.sum(), expected.sum())
+
     def describe(self, fitted: PoissonFit) -> dict[str, Scalar]:
-        columns = {}
+        columns: dict[str, Scalar] = {}
         for place, name in enumerate(self.curve.parameters + ("mixing",) * self.mixed):
             columns |= {name: fitted.parameters[..., place], f"{name}_se": fitted.standard_errors[..., place]}
         return columns | {"theta": fitted.theta, "log_likelihood": fitted.log_likelihood}
-
-    def _estimate(self, history: History, weights: Array, mixing_starts: tuple[float, ...] = MIXING_STARTS) -> Estimate:
-        if self.mixed:
-            return estimate_mnhpp(self.curve, history, weights, self.solver, mixing_starts)
-        return estimate_nhpp(self.curve, history.by_age(weights), self.solver)
 
     def _natural(self, point: Coordinates) -> Float[Array, " parameter"]:
         return jnp.concatenate([self.curve.natural(point[: self.curve.size]), jnp.exp(point[self.curve.size :])])
@@ -108,26 +106,56 @@ class PoissonProcess:
     def _factor(self, point: Coordinates, claims: Scalar, expected: Scalar) -> ArrayLike:
         return (jnp.exp(point[-1]) + claims) / (jnp.exp(point[-1]) + expected) if self.mixed else 1.0
 
-    def _choose_theta(self, history: History, numbers: Float[Array, " period"]) -> Scalar:
-        """Score the whole grid at once. Ties, and products too small to judge, take the unweighted fit."""
-        claims = history.claims.sum(axis=1)
-        held_out = jnp.clip(numbers[-1] // 4, 0, VALIDATION_PERIODS) if self.theta_rule == "forecast" else 0
-        training = numbers <= numbers[-1] - held_out
-        training |= (claims * training).sum() < FEWEST_CLAIMS
+    def _search(self, history: History, numbers: Float[Array, " period"]) -> tuple[Scalar, Estimate]:
+        """Try the grid of thetas, then fit the best from each start. One loop does both, so the solver compiles once.
 
-        def badness(theta: Scalar) -> Scalar:
-            weights = recency_weights(numbers * training, theta)
+        Ties, and products too small to judge, take the unweighted fit.
+        """
+        final_starts = MIXING_STARTS if self.mixed else MIXING_STARTS[:1]
+        # One start is enough to rank forecasts.
+        grid_starts = {None: (), "forecast": final_starts[:1], "likelihood": final_starts}[self.theta_rule]
+        trials = [(theta, a) for theta in THETA_GRID for a in grid_starts] + [(np.nan, a) for a in final_starts]
+        starts, totals = self.curve.starts(history.by_age()), running_totals(history, jnp.ones_like(numbers))
+        training = self._training(history, numbers)
+        constants = period_constants(history)
+
+        def attempt(best: tuple[Scalar, Scalar], trial: Float[Array, " 2"]) -> tuple[tuple[Scalar, Scalar], Estimate]:
+            final = jnp.isnan(trial[0])
+            theta = jnp.where(final, best[1], trial[0])
+            weights = recency_weights(numbers * (training | final), theta) * numbers[-1]
+            data = reweighted(totals, history, weights) if self.mixed else history.by_age(weights)
+            # A singular trial fit must not spoil the final one's gradient.
+            data = jax.tree.map(lambda x: jnp.where(final, x, jax.lax.stop_gradient(x)), data)
+            if self.mixed:
+                found = estimate_mnhpp(self.curve, data, starts, trial[1], self.solver)
+            else:
+                found = estimate_nhpp(self.curve, data, starts, self.solver)
+            if not self.theta_rule:
+                return best, found
             if self.theta_rule == "likelihood":
-                found = self._estimate(history, weights * numbers[-1])
-                return -found.kernel / jnp.maximum(numbers[-1], 1) - weights @ period_constants(history)
-            # One start is enough to rank the grid.
-            point = self._estimate(history, weights * numbers[-1], MIXING_STARTS[:1]).point
-            rates = self.curve.rates(point[: self.curve.size], history.edges)
-            expected = unit_time(history.exposure, history.claims, history.repairable) @ rates
-            rates *= self._factor(point, (claims * training).sum(), (expected * training).sum())
-            forecast = history.exposure @ (rates if history.repairable else -jnp.expm1(-rates))
-            return jnp.where(training, 0, (forecast - claims) ** 2).sum()
+                badness = -found.kernel - weights @ constants
+            else:
+                badness = self._validation_error(found.point, history, training)
+            better = ~final & (badness + 1e-6 * jnp.abs(badness) < best[0])
+            return jax.lax.stop_gradient(
+                (jnp.where(better, badness, best[0]), jnp.where(better, theta, best[1]))
+            ), found
 
-        grid = jnp.asarray(THETA_GRID, numbers.dtype)
-        scores = jnp.nan_to_num(jax.vmap(badness)(grid), nan=jnp.inf)
-        return grid[jnp.argmax(scores <= scores.min() + 1e-6 * jnp.abs(scores.min()))]
+        first = (jnp.full((), jnp.inf, numbers.dtype), jnp.asarray(self.theta, numbers.dtype))
+        (_, theta), found = jax.lax.scan(attempt, first, jnp.asarray(trials, numbers.dtype))
+        found = Estimate(*(field[-len(final_starts) :] for field in found))
+        place = best_place(-found.kernel, found.converged) if self.mixed else 0
+        return theta, Estimate(*(field[place] for field in found))._replace(steps=found.steps.sum())
+
+    def _training(self, history: History, numbers: Float[Array, " period"]) -> Bool[Array, " period"]:
+        if self.theta_rule != "forecast":
+            return jnp.ones(len(numbers), bool)
+        training = numbers <= numbers[-1] - jnp.clip(numbers[-1] // 4, 0, VALIDATION_PERIODS)
+        return training | ((history.claims.sum(axis=1) * training).sum() < FEWEST_CLAIMS)
+
+    def _validation_error(self, point: Coordinates, history: History, training: Bool[Array, " period"]) -> Scalar:
+        claims, rates = history.claims.sum(axis=1), self.curve.rates(point[: self.curve.size], history.edges)
+        expected = unit_time(history.exposure, history.claims, history.repairable) @ rates
+        rates *= self._factor(point, (claims * training).sum(), (expected * training).sum())
+        forecast = history.exposure @ (rates if history.repairable else -jnp.expm1(-rates))
+        return jnp.where(training, 0, (forecast - claims) ** 2).sum()

@@ -13,6 +13,8 @@ class Model(Protocol):
 
     Static fields choose the compiled program. Array fields, such as a prior or a random key, are shared by all
     products and change without compiling again.
+
+    A model that explains single cells also has `fitted_claims(fitted, history)`: expected claims by period and age.
     """
 
     lanes: ClassVar[int]  # products to run side by side; see `wfjax.batch.map_rows`

@@ -29,7 +29,7 @@ class Ranking(NamedTuple):
 
 def curve_score(curve: Curve, totals: AgeTotals, parameters: Array | int) -> Scalar:
     """Return the log-likelihood less Akaike's penalty. A fit that fails scores lowest."""
-    found = estimate_nhpp(curve, totals)
+    found = estimate_nhpp(curve, totals, curve.starts(totals))
     return jnp.where(found.converged, found.kernel - parameters, -jnp.inf)
 
 

@@ -67,7 +67,11 @@ def minimize_from(fun: Callable[..., Array], starts: Starts, *args: Any, **setti
     if len(starts.params) == 1:
         return solve(Starts(*(field[0] for field in starts)))
     found = jax.lax.map(solve, starts)
-    # Among solutions that tie, prefer a converged one, then the earliest start.
-    score = jnp.where(jnp.isfinite(found.value), found.value + 10 * CONVERGED_GAIN * ~found.converged, jnp.inf)
-    best = jnp.argmax(score <= score.min() + CONVERGED_GAIN)
+    best = best_place(found.value, found.converged)
     return Solution(*(field[best] for field in found))._replace(steps=found.steps.sum())
+
+
+def best_place(values: Float[Array, " start"], converged: Bool[Array, " start"]) -> Int[Array, ""]:
+    """Find the lowest value. Among those that tie, prefer a converged one, then the earliest."""
+    score = jnp.where(jnp.isfinite(values), values + 10 * CONVERGED_GAIN * ~converged, jnp.inf)
+    return jnp.argmax(score <= score.min() + CONVERGED_GAIN)

@@ -1,9 +1,11 @@
 """Linear algebra on a handful of unknowns, written out so that it fuses under `vmap` and never calls LAPACK."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 
+@jax.jit
 def solve_free(matrix: Float[Array, "n n"], vector: Float[Array, " n"], free: Bool[Array, " n"]) -> Float[Array, " n"]:
     """Solve a symmetric system for the `free` unknowns, and return 0 for the others.
 
@@ -27,4 +29,4 @@ def solve_free(matrix: Float[Array, "n n"], vector: Float[Array, " n"], free: Bo
 
 def invert_free(matrix: Float[Array, "n n"], free: Bool[Array, " n"]) -> Float[Array, "n n"]:
     """Invert the block of the `free` unknowns, with zeros elsewhere."""
-    return jnp.stack([solve_free(matrix, unit, free) for unit in jnp.eye(len(free), dtype=matrix.dtype)])
+    return jax.vmap(solve_free, (None, 0, None))(matrix, jnp.eye(len(free), dtype=matrix.dtype), free)

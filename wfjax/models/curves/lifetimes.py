@@ -60,6 +60,14 @@ class LogLinearCurve(Curve):
         return f"<{self.name} curve>"
 
 
+def _weibull(z: Array) -> Array:
+    return jnp.exp(z)
+
+
+def _weibull_inverse(cumulative: Array) -> Array:
+    return jnp.log(cumulative)
+
+
 def _inverse_weibull(z: Array) -> Array:
     # -log(1 - exp(-u)), in a form that is accurate at both ends. The limits keep derivatives finite.
     limit = 0.28 * -np.log(jnp.finfo(z.dtype).tiny)
@@ -92,7 +100,7 @@ def _lognormal_inverse(cumulative: Array) -> Array:
     return odds / jnp.sqrt(2.55 + 0.5 * jnp.abs(odds))
 
 
-weibull = LogLinearCurve("weibull", jnp.exp, jnp.log, 0.05)
+weibull = LogLinearCurve("weibull", _weibull, _weibull_inverse, 0.05)
 inverse_weibull = LogLinearCurve("inverse-weibull", _inverse_weibull, _inverse_weibull_inverse, 0.02)
 lognormal = LogLinearCurve("lognormal", _lognormal, _lognormal_inverse, 0.02)
 loglogistic = LogLinearCurve("loglogistic", _loglogistic, _log_odds, 0.05)
