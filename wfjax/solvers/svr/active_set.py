@@ -15,7 +15,9 @@ def places_of(beta: Array, bounds: Array) -> Array:
     return (jnp.sign(beta) * (1 + (jnp.abs(beta) >= bounds))).astype(jnp.int32)
 
 
-def active_set(dual: Dual, start: Vector, places: Places, max_steps: int) -> tuple[Vector, Count, Bool[Array, ""]]:
+def active_set(
+    dual: Dual, start: Vector, places: Places, max_steps: int | Count
+) -> tuple[Vector, Count, Bool[Array, ""]]:
     """Solve for the free points, move every misplaced point one place, and repeat. Also say whether that ended.
 
     From a poor guess it can cycle, and the coefficients are then not feasible.

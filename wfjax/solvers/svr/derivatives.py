@@ -1,6 +1,7 @@
 """Derivatives of a solution through its optimality conditions, whichever solver found it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,12 +21,13 @@ def with_derivatives(solve: Callable[..., SVRSolution]) -> Callable[..., SVRSolu
         solution = wrapped(*inputs)
 
         def of_setting(row: tuple) -> tuple[Array, Array]:
-            return _tangents(row[0], Dual(inputs[0], *row[1], inputs[4]), Dual(changes[0], *row[2], changes[4]))
+            beta, setting, change = row
+            return _tangents(beta, Dual(*inputs).with_setting(*setting), Dual(*changes).with_setting(*change))
 
         rows = (solution.coefficients, inputs[1:4], changes[1:4])
-        tangents = lax.map(of_setting, rows) if solution.intercept.ndim else of_setting(rows)
-        none = np.zeros(solution.status.shape, jax.dtypes.float0)
-        return solution, SVRSolution(*tangents, none, none, jnp.zeros_like(solution.gap))  # type: ignore[arg-type]
+        coefficients, intercept = lax.map(of_setting, rows) if solution.intercept.ndim else of_setting(rows)
+        none: Any = np.zeros(solution.status.shape, jax.dtypes.float0)
+        return solution, SVRSolution(coefficients, intercept, none, none, jnp.zeros_like(solution.gap))
 
     return wrapped
 

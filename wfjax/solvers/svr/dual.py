@@ -44,6 +44,10 @@ class Dual(NamedTuple):
     epsilon: Scalar
     tol: Scalar
 
+    def with_setting(self, targets: Vector, bounds: Vector, epsilon: Scalar) -> "Dual":
+        """Return another problem on the same kernel matrix: one row of a grid."""
+        return Dual(self.gram, targets, bounds, epsilon, self.tol)
+
     def residuals(self, beta: Vector) -> Vector:
         return self.targets - jnp.matmul(self.gram, beta, precision="highest")
 

@@ -53,6 +53,11 @@ def solve_svr(
         dual, units = _scaled(gram, targets, bounds, epsilon, tol)
         return _solution(dual, *_run(dual, solver, limit), units)
 
+    if targets.ndim != 1 or jnp.shape(bounds) not in ((), (1,), targets.shape) or jnp.ndim(epsilon):
+        raise InputError(
+            f"bounds of shape {jnp.shape(bounds)}, targets of shape {targets.shape} and epsilon of shape "
+            f"{jnp.shape(epsilon)} are not one problem; solve_svr_grid takes several"
+        )
     bounds = jnp.broadcast_to(jnp.asarray(bounds, gram.dtype), targets.shape)
     return with_derivatives(solve)(gram, targets, bounds, jnp.asarray(epsilon, gram.dtype), _tolerance(tol, gram))
 
@@ -76,19 +81,21 @@ def solve_svr_grid(
 
     def solve(gram: Array, targets: Array, bounds: Array, epsilon: Array, tol: Array) -> SVRSolution:
         grid, units = _scaled(gram, targets, bounds, epsilon, tol)
+        settings = (grid.targets, grid.bounds, grid.epsilon)
 
         def finish(row: tuple) -> tuple[Vector, Count]:
-            dual = Dual(grid.gram, *row[:3], tol)
-            beta, steps, done = active_set(dual, *row[3:], FINISHING_STEPS)
+            setting, (guess, places) = row
+            dual = grid.with_setting(*setting)
+            beta, steps, done = active_set(dual, guess, places, FINISHING_STEPS)
             beta, more = lax.cond(done, lambda: (beta, 0 * steps), lambda: _run(dual, "auto", _step_limit(len(gram))))
             return beta, steps + more
 
-        beta, steps = lax.map(finish, (*grid[1:4], *guess_grid(grid)))
-        return jax.vmap(lambda row, *rest: _solution(Dual(grid.gram, *row, tol), *rest))(grid[1:4], beta, steps, units)
+        beta, steps = lax.map(finish, (settings, guess_grid(grid)))
+        return jax.vmap(lambda row, *rest: _solution(grid.with_setting(*row), *rest))(settings, beta, steps, units)
 
     targets, epsilon = jnp.broadcast_to(targets, bounds.shape), jnp.broadcast_to(epsilon, len(bounds))
-    settings = (bounds.astype(gram.dtype), epsilon.astype(gram.dtype), _tolerance(tol, gram))
-    return with_derivatives(solve)(gram, targets, *settings)
+    bounds, epsilon = bounds.astype(gram.dtype), epsilon.astype(gram.dtype)
+    return with_derivatives(solve)(gram, targets, bounds, epsilon, _tolerance(tol, gram))
 
 
 def _step_limit(points: int) -> int:
