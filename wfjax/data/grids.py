@@ -8,6 +8,9 @@ from jaxtyping import Float, Int
 from wfjax.data.events import Events
 from wfjax.data.portfolio import Portfolio
 
+# A claim never stands for more failures than this, however few of them can be seen.
+MOST_FAILURES_A_CLAIM = 20
+
 
 class Grids(NamedTuple):
     """By calendar period and age. The last known period is the last row, and padding comes first."""
@@ -26,19 +29,47 @@ def build_grids(portfolio: Portfolio, rows: Int[np.ndarray, " product"], size: i
     sold = _scatter(sales, first, (len(rows), span, 1))[..., 0]
     claims = _scatter(portfolio.claims.of(rows), first, (len(rows), size, size))
 
+    usage = None if portfolio.usage is None else portfolio.usage.take(rows)
+    within = None if usage is None else usage.within(span, portfolio.timing)[:, None]
+    reported = None
+    if portfolio.reporting is not None:
+        reported = portfolio.reporting.take(rows).after(np.arange(size)[::-1])[..., None]
+
     units = _by_age(sold)
     retired = portfolio.retired.of(rows)
     if len(retired) or not portfolio.repairable:
         # A unit is at risk through the period in which it leaves.
-        leaving = _scatter(retired, first, (len(rows), size, size)) + (0 if portfolio.repairable else claims)
+        leaving = _scatter(retired, first, (len(rows), size, size))
+        if not portfolio.repairable:
+            seen = (1.0 if within is None else within[..., :size]) * (1.0 if reported is None else reported)
+            leaving += claims / np.maximum(seen, 1 / MOST_FAILURES_A_CLAIM)
         gone = np.zeros(units.shape)
         gone[:, 1 : size + 1, 1 : size + 1] = leaving[:, : span - 1, : span - 1]
         units = np.maximum(units - _accumulate_by_cohort(gone), 0)
 
-    units = units * _share_counted(portfolio, rows, sales, sold, first)
+    coming = units * _share_counted(portfolio, rows, sales, sold, first, "cover")
+    past = coming
+    if "past_cover" in sales.details:
+        past = units * _share_counted(portfolio, rows, sales, sold, first, "past_cover")
+    exposure, future = past[:, :size, :size], coming[:, size:]
+    if usage is not None and within is not None:
+        changed = (usage.coming_limit != usage.limit).any()
+        exposure = exposure * within[..., :size]
+        future = future * (usage.within(span, portfolio.timing, coming=True)[:, None] if changed else within)
+    if portfolio.rival_hazard is not None:
+        periods_at_risk = np.minimum(np.arange(horizon)[:, None], np.arange(span))
+        future = future * (1 - portfolio.rival_hazard[rows, None, None]) ** periods_at_risk
+    if reported is not None:
+        if portfolio.looks_back:
+            future = np.zeros(future.shape)
+            future[:, :1, :size] = (exposure * (1 - reported)).sum(axis=1, keepdims=True)
+        exposure = exposure * reported
     # Fractional shares must not leave a claim without a unit to make it.
-    exposure = units[:, :size, :size] if portfolio.repairable else np.maximum(units[:, :size, :size], claims)
-    return Grids(exposure, claims, units[:, size:])
+    if not portfolio.repairable:
+        exposure = np.maximum(exposure, claims)
+    elif usage is not None:
+        exposure = np.maximum(exposure, np.minimum(claims, 1))
+    return Grids(exposure, claims, future)
 
 
 def _scatter(events: Events, first: int, shape: tuple[int, ...]) -> Float[np.ndarray, "product period age"]:
@@ -66,10 +97,11 @@ def _share_counted(
     sales: Events,
     sold: Float[np.ndarray, "product period"],
     first: int,
+    cover_column: str,
 ) -> Float[np.ndarray, "product #period age"]:
     """Return the share of each cohort's units that are in service and under cover."""
     ages = np.arange(sold.shape[1])
-    cover = np.minimum(sales.details["cover"], len(ages) + 1)
+    cover = np.minimum(sales.details[cover_column], len(ages) + 1)
     longest = np.zeros(len(rows))
     np.maximum.at(longest, sales.product, cover)
     # Cell k starts at age k, k - 1/2 or k - 1, so cover ends before, within or after cell N.

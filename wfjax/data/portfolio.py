@@ -1,7 +1,8 @@
 """The validated data that every model reads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -10,12 +11,17 @@ from jaxtyping import Float, Int
 from wfjax.data.calendar import Calendar
 from wfjax.data.events import Events
 from wfjax.data.frames import FrameKind
+from wfjax.data.parts import Parts, number_distinct
+from wfjax.data.reporting import Reporting
+from wfjax.data.usage import Usage
 from wfjax.display import Displayable
 
 Timing = Literal["start", "spread", "end"]
 TIMINGS = ("start", "spread", "end")
 LONGEST_SPAN = 1200
 DEFAULT_HORIZON = 12
+# Takes the arguments of `Portfolio.known_at`.
+Rewind = Callable[[int, bool], "Portfolio"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -23,6 +29,10 @@ class Portfolio(Displayable):
     """Sales, claims and removals of many products, known up to one period. `wfjax.read` makes one.
 
     `products`, `as_of`, `timing`, `repairable` and `notes` are public. The rest serves the package and may change.
+
+    With subsystems or strata, `products` has a row for each, such as `car / V8 / engine`, and models treat it as any
+    other product. `product_names[owners[row]]` is then the user's product, `sum_by_product` adds rows up, and
+    `analysis.sums.product_moments` does so for forecasts. All three also work where nothing is split.
     """
 
     products: tuple[str, ...]
@@ -42,6 +52,15 @@ class Portfolio(Displayable):
     families: tuple[str, ...] | None = None  # by product, where the user gave them; a blank is no family
     frame_kind: FrameKind = "polars"
     notes: tuple[str, ...] = ()
+    parts: Parts | None = None
+    usage: Usage | None = None
+    reporting: Reporting | None = None  # `analysis.unreported` turns it into claims incurred but not reported
+    # The chance a period that a non-repairable unit is lost to another subsystem.
+    rival_hazard: Float[np.ndarray, " product"] | None = None
+    # If true, the first coming period stands for all the past exposure whose claims are not reported yet.
+    looks_back: bool = False
+    # Where anything above was estimated, this makes the portfolio anew from the input as it stood earlier.
+    rewind: Rewind | None = None
 
     @property
     def as_of(self) -> str:
@@ -73,12 +92,53 @@ class Portfolio(Displayable):
     def claim_totals(self) -> Float[np.ndarray, " product"]:
         return self.claims.totals(len(self.products))
 
+    @cached_property
+    def product_names(self) -> tuple[str, ...]:
+        """The user's products."""
+        return self.products if self.parts is None else tuple(dict.fromkeys(self.parts.product.tolist()))
+
+    @cached_property
+    def owners(self) -> Int[np.ndarray, " product"]:
+        """Each row's place in `product_names`."""
+        return np.arange(len(self.products)) if self.parts is None else number_distinct(self.parts.product.tolist())[1]
+
+    @cached_property
+    def fleets(self) -> Int[np.ndarray, " product"]:
+        """Number the rows so that those with the same units, the subsystems of one stratum, have the same number."""
+        if self.parts is None or self.parts.stratum is None:
+            return self.owners
+        return number_distinct(list(zip(self.parts.product, self.parts.stratum, strict=True)))[1]
+
+    def sum_by_product(self, values: Float[np.ndarray, "product ..."]) -> Float[np.ndarray, "name ..."]:
+        """Add up claims or costs by row, to one for each of `product_names`."""
+        return values if self.parts is None else sum_rows(values, self.owners)
+
+    def count_once(self, units: Float[np.ndarray, " product"]) -> Float[np.ndarray, " product"]:
+        """Share units by row between the subsystems that have them in common, so that they add up."""
+        if self.parts is None:
+            return units
+        most = np.zeros(len(units))
+        np.maximum.at(most, self.fleets, units)
+        return most[self.fleets] / np.bincount(self.fleets)[self.fleets]
+
+    def reported_share(self, periods: Int[np.ndarray, " period"]) -> Float[np.ndarray, "product period"]:
+        """Return the expected share of these past periods' claims that has been reported."""
+        if self.reporting is None:
+            return np.ones((len(self.products), len(periods)))
+        return self.reporting.after(self.last_period - periods)
+
     @property
     def default_horizon(self) -> int:
         return self.listed_horizon or DEFAULT_HORIZON
 
     def known_at(self, period: int, *, planned_sales: bool = False) -> "Portfolio":
-        """Return what was known at the end of an earlier period."""
+        """Return what was known at the end of an earlier period, with the same rows.
+
+        Claims reported later are dropped, and usage and lags are estimated again. With a sales lag, units shipped by
+        then that enter service later stay in `sales`.
+        """
+        if self.rewind is not None:
+            return self.rewind(period, planned_sales)
         return replace(
             self,
             last_period=period,
@@ -98,7 +158,16 @@ class Portfolio(Displayable):
             stated_timing=self.timing,
             families=None if self.families is None else tuple(self.families[row] for row in rows),
             age_share=None if self.age_share is None else self.age_share[rows],
+            parts=None if self.parts is None else self.parts.take(rows),
+            usage=None if self.usage is None else self.usage.take(rows),
+            reporting=None if self.reporting is None else self.reporting.take(rows),
+            rival_hazard=None if self.rival_hazard is None else self.rival_hazard[rows],
+            rewind=self.rewind_then(partial(Portfolio.select, rows=rows)),
         )
+
+    def rewind_then(self, step: Callable[["Portfolio"], "Portfolio"]) -> Rewind | None:
+        """Return the `rewind` of a portfolio that `step` makes from this one."""
+        return None if self.rewind is None else partial(_rewind_then, self.rewind, step)
 
     def noting(self, *notes: str) -> "Portfolio":
         return replace(self, notes=self.notes + notes)
@@ -113,10 +182,20 @@ class Portfolio(Displayable):
         return np.broadcast_to(labels, (len(self.products), len(steps))), labels
 
     def __repr__(self) -> str:
-        products = f"{len(self.products):,} product" + "s" * (len(self.products) != 1)
+        products = f"{len(self.product_names):,} product" + "s" * (len(self.product_names) != 1)
         known = f"{'age ' * self.by_age}{self.as_of}"
         if self.rates_only:
             return f"{products}, claim rates up to {known}"
-        units = self.sales.count[self.sales.sale <= self.last_period].sum()
+        units = self.count_once(self.sales.take(self.sales.sale <= self.last_period).totals(len(self.products))).sum()
         kind = "repairable" if self.repairable else "non-repairable"
         return f"{products}, {units:,.0f} {kind} units, {self.claims.count.sum():,.0f} claims up to {known}"
+
+
+def sum_rows(values: Float[np.ndarray, "row ..."], owners: Int[np.ndarray, " row"]) -> Float[np.ndarray, "owner ..."]:
+    sums = np.zeros((owners.max(initial=-1) + 1, *values.shape[1:]))
+    np.add.at(sums, owners, values)
+    return sums
+
+
+def _rewind_then(rewind: Rewind, step: Callable[[Portfolio], Portfolio], period: int, planned_sales: bool) -> Portfolio:
+    return step(rewind(period, planned_sales))

@@ -1,0 +1,63 @@
+"""Usage rates, and the share of units that they keep within a mileage limit."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Float, Int
+
+Family = Literal["gamma", "lognormal"]
+FAMILIES: tuple[Family, ...] = ("gamma", "lognormal")
+Values = Float[np.ndarray, "..."]
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Each unit keeps one rate for life, drawn from its row's distribution. Limits are infinite where there is none."""
+
+    family: Family
+    mean: Float[np.ndarray, " row"]  # miles a period
+    cv: Float[np.ndarray, " row"]  # the standard deviation over the mean
+    limit: Float[np.ndarray, " row"]
+    coming_limit: Float[np.ndarray, " row"]  # differs from `limit` only in a what-if
+
+    def take(self, rows: Int[np.ndarray, " chosen"]) -> "Usage":
+        return Usage(self.family, self.mean[rows], self.cv[rows], self.limit[rows], self.coming_limit[rows])
+
+    def within(self, cells: int, timing: str, *, coming: bool = False) -> Float[np.ndarray, "row age"]:
+        """Return the share of units within the limit, averaged over each age cell."""
+        ages, weights = cell_ages(np.arange(cells), timing, nodes=2)
+        fastest = (self.coming_limit if coming else self.limit) / self.mean
+        return (chance_below(self.family, fastest[:, None, None] / ages, self.cv[:, None, None]) * weights).sum(axis=2)
+
+
+def cell_ages(cells: Int[np.ndarray, " cell"], timing: str, nodes: int) -> tuple[Values, Values]:
+    """Return a quadrature, by cell and node, over the true ages of claims that are known only to the period."""
+    points, weights = np.polynomial.legendre.leggauss(nodes)
+    points = (points + 1) / 2
+    if timing == "spread":
+        # The sale and the claim each fall anywhere in their period, so their difference is triangular.
+        points, weights = np.append(-points, points), np.tile(weights * (1 - points), 2)
+    ages = cells[:, None] + points - (timing == "end")
+    weights = np.where(ages > 0, weights, 1e-300)
+    return np.maximum(ages, 1e-9), weights / weights.sum(axis=1, keepdims=True)
+
+
+def chance_below(family: Family, ratio: Values, cv: Values) -> Values:
+    """Return the chance that a unit's rate is at most `ratio` times the mean."""
+    from scipy import special
+
+    if family == "gamma":
+        return special.gammainc(cv**-2, ratio * cv**-2)
+    variance = np.log1p(cv**2)
+    return special.ndtr((np.log(ratio) + variance / 2) / np.sqrt(variance))
+
+
+def ratio_at(family: Family, chance: Values, cv: Values) -> Values:
+    """Invert `chance_below`."""
+    from scipy import special
+
+    if family == "gamma":
+        return special.gammaincinv(cv**-2, chance) * cv**2
+    variance = np.log1p(cv**2)
+    return np.exp(special.ndtri(chance) * np.sqrt(variance) - variance / 2)
