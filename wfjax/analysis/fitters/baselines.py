@@ -1,0 +1,40 @@
+"""Fit `run-rate`, `loglog`, `chain-ladder` and `arima`."""
+
+import numpy as np
+from jaxtyping import PyTree
+
+from wfjax.analysis.groups import Group, data_status, fallback_groups, fit_groups
+from wfjax.analysis.registry import FitOptions
+from wfjax.data.portfolio import Portfolio
+from wfjax.models.baselines.arima import Arima
+from wfjax.models.baselines.model import Baseline
+from wfjax.models.protocol import Model
+
+# A model of a series needs some periods to learn from, and some to be judged on.
+FEWEST_PERIODS = 8
+
+
+def fit_baseline(portfolio: Portfolio, options: FitOptions) -> list[Group]:
+    model = Baseline(options.model, counts=not portfolio.rates_only)
+    return fit_or_fall_back(options.model, model, portfolio, fewest_periods=1 if options.model == "run-rate" else 2)
+
+
+def fit_arima(portfolio: Portfolio, options: FitOptions) -> list[Group]:
+    return fit_or_fall_back("arima", Arima(counts=not portfolio.rates_only), portfolio)
+
+
+def fit_or_fall_back(
+    name: str, model: Model, portfolio: Portfolio, *extras: PyTree, fewest_periods: int = FEWEST_PERIODS
+) -> list[Group]:
+    """Fit the products that have enough data. The others take the run rate, or with few claims a constant rate."""
+    status = data_status(portfolio, fewest_claims=0 if portfolio.rates_only else 3, fewest_periods=fewest_periods)
+    status[(status == "ok") & (portfolio.claim_totals == 0)] = "no claims"
+    # The constant rate's prior is in claims and units, which rates alone do not have.
+    sparse = (data_status(portfolio, fewest_periods=1) != "ok") & (not portfolio.rates_only)
+    run_rate = Baseline("run-rate", counts=not portfolio.rates_only)
+    simple = fit_groups("run-rate", run_rate, portfolio, np.flatnonzero((status != "ok") & ~sparse))
+    return [
+        *fit_groups(name, model, portfolio, np.flatnonzero(status == "ok"), *extras),
+        *(group.marked(status[group.rows]) for group in simple),
+        *fallback_groups(portfolio, np.flatnonzero(sparse), status),
+    ]

@@ -1,0 +1,77 @@
+"""Claim rates by age, read from the data with no curve, and the claims that such rates imply.
+
+`counts` is false where the data are rates alone. It is an array, so that both kinds of data share one program.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from wfjax.models.history import History, age_edges
+from wfjax.models.likelihood import unit_time
+from wfjax.models.prediction import Future
+
+# An age's own claims outweigh its neighbours' rate once there are more than this many.
+CREDIBLE_CLAIMS = 5.0
+# Widths in log age, so that neighbourhoods are narrow at the young ages, where rates change fastest.
+NEIGHBOURHOODS = (0.7, 0.2)
+
+ByAge = Float[Array, " age"]
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike) -> Array:
+    """Divide, giving 0 where `bottom` is not positive."""
+    positive = jnp.asarray(bottom) > 0
+    return jnp.where(positive, top / jnp.where(positive, bottom, 1), 0)
+
+
+def cell_widths(history: History, counts: ArrayLike, ages: int) -> ByAge:
+    """Return the periods of service in each age's cell. A rate that the user gave stands for a whole period."""
+    listed = jnp.ones(ages, history.claims.dtype).at[0].set(history.exposure[:, 0].sum() > 0)
+    return jnp.where(counts, np.diff(age_edges(ages, history.timing)), listed)
+
+
+def service_time(history: History, counts: ArrayLike) -> Float[Array, "period age"]:
+    """Return the unit-periods of service in each cell."""
+    widths = cell_widths(history, counts, history.claims.shape[1])
+    return unit_time(history.exposure, history.claims, history.repairable) * widths
+
+
+def fill_gaps(values: Float[Array, " place"], known: Bool[Array, " place"]) -> Float[Array, " place"]:
+    """Interpolate between the known values, and hold the first and the last of them beyond the ends."""
+    places = jnp.arange(len(values))
+    before = jax.lax.cummax(jnp.where(known, places, -1))
+    after = jax.lax.cummin(jnp.where(known, places, len(values)), reverse=True)
+    before, after = jnp.where(before < 0, after, before), jnp.where(after == len(values), before, after)
+    line = values[before] + (values[after] - values[before]) * ratio(places - before, after - before)
+    return jnp.where(known.any(), line, 0)
+
+
+def credible_rates(time: ByAge, claims: ByAge, counts: ArrayLike) -> ByAge:
+    """Return claims per unit-period by age. An age with few claims leans on its neighbours; given rates stand."""
+    log_ages = jnp.log1p(jnp.arange(len(time), dtype=time.dtype))
+    kernels = [jnp.exp(-0.5 * ((log_ages[:, None] - log_ages) / width) ** 2) for width in NEIGHBOURHOODS]
+    rates = ratio(claims.sum(), time.sum())
+    for near_time, near_claims in [*((kernel @ time, kernel @ claims) for kernel in kernels), (time, claims)]:
+        rates *= (near_claims + CREDIBLE_CLAIMS) / (near_time * rates + CREDIBLE_CLAIMS)
+    return jnp.where(counts, rates, fill_gaps(ratio(claims, time), time > 0))
+
+
+def expected_claims(rates_at: Callable[[Array, ByAge], ByAge], future: Future, repairable: bool) -> Future:
+    """Return claims by coming period and age, given `rates_at(step, units)`: each cell's increase of the intensity.
+
+    Non-repairable units leave at their predicted claims, so each step sees the units that remain.
+    """
+    steps = jnp.arange(len(future))
+    if repairable:
+        return future * jax.vmap(rates_at)(steps, future)
+
+    def advance(surviving: ByAge, step: Array) -> tuple[ByAge, ByAge]:
+        units = future[step] * surviving
+        failing = -jnp.expm1(-rates_at(step, units))
+        return jnp.roll(surviving * (1 - failing), 1).at[0].set(1), units * failing
+
+    return jax.lax.scan(advance, jnp.ones_like(future[0]), steps)[1]

@@ -1,0 +1,1 @@
+"""The standard methods that other models are compared with: rules of thumb, and ARIMA."""

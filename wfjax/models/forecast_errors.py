@@ -1,0 +1,105 @@
+"""Intervals from a product's own forecast errors at rolling origins.
+
+Beyond count noise, an error has two parts, both in proportion to the forecast: scatter from period to period, and
+drift, which lasts and grows with the horizon. Drift is what widens the interval of a total.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from wfjax.models.history import History
+from wfjax.models.likelihood import Scalar, unit_time
+from wfjax.models.prediction import Future, Prediction, count_covariance
+
+ORIGINS = 6
+STEPS = 12
+# The relative standard deviations considered, and a log-normal prior on them, which decides for short histories.
+SPREADS = np.geomspace(0.004, 1.2, 12)
+PRIOR_SCATTER, PRIOR_DRIFT, PRIOR_WIDTH = 0.15, 0.3, 1.0
+# Errors from neighbouring origins overlap. An origin counts as this many independent periods, and running totals.
+PERIODS_WORTH, TOTALS_WORTH = 1.5, 0.5
+DEGREES_OF_FREEDOM = 6
+# Past this relative variance, a skewed distribution's upper quantiles would fall as its variance grows.
+LARGEST_VARIANCE = 3.0
+
+ByOrigin = Float[Array, "origin step"]
+
+
+class Spread(NamedTuple):
+    """Standard deviations, as shares of the forecast. `drift` is that of the sixth period ahead."""
+
+    scatter: Scalar
+    drift: Scalar
+
+
+class Origin(NamedTuple):
+    """What was known at an earlier origin, and the periods that followed. Those still unknown today are empty."""
+
+    known: History
+    units: Float[Array, "step age"]  # net of the later claims, so a forecast must not take claims off them again
+    claims: Float[Array, "step age"]
+
+
+def origin_offsets(history: History) -> Int[Array, " origin+1"]:
+    """Return how many periods back each origin lies, from 0 for the present: 3 apart, or closer in a short history."""
+    return jnp.clip(history.period_numbers[-1].astype(int) // 8, 1, 3) * jnp.arange(ORIGINS + 1)
+
+
+def origin_at(history: History, offset: Int[Array, ""]) -> Origin:
+    rows = len(history.claims) - offset + jnp.arange(STEPS)
+    grids = (unit_time(history.exposure, history.claims, history.repairable), history.claims)
+    return Origin(history.rewound(offset), *(grid.at[rows].get(mode="fill", fill_value=0) for grid in grids))
+
+
+def estimate_spread(
+    forecasts: ByOrigin, outcomes: ByOrigin, counts: ArrayLike, usable: Bool[ArrayLike, "*#origin"] = True
+) -> Spread:
+    """Return the root of each variance's posterior mean, so that fewer errors give wider intervals.
+
+    Origins run from the latest to the earliest. A forecast of zero marks a period that cannot be scored.
+    """
+    scored = (forecasts > 0) & jnp.isfinite(forecasts) & jnp.asarray(usable)[..., None]
+    forecasts, errors = jnp.where(scored, forecasts, 0), jnp.where(scored, outcomes - forecasts, 0)
+    variances, shape = jnp.asarray(SPREADS**2, forecasts.dtype), _drift_shape(forecasts.shape[1])
+    lasting = forecasts * (forecasts @ (2 * np.triu(shape) - np.diag(np.diag(shape))))
+    # The first axis holds single periods, then running totals.
+    errors, noise, scatter, drift = (
+        jnp.stack([single, jnp.cumsum(added, axis=1)])
+        for single, added in [
+            (errors, errors),
+            (forecasts * counts, forecasts * counts),
+            (forecasts**2, forecasts**2),
+            (forecasts**2 * np.diag(shape), lasting),
+        ]
+    )
+    variance = noise + variances[:, None, None, None, None] * scatter + variances[:, None, None, None] * drift
+    variance = jnp.where(scored, variance, 1)
+    # Student's t, so that one wild origin does not decide alone.
+    surprise = jnp.log(variance) + (DEGREES_OF_FREEDOM + 1) * jnp.log1p(errors**2 / variance / (DEGREES_OF_FREEDOM - 2))
+    recency = np.linspace(1.4, 0.6, len(forecasts))[:, None]
+    worth = np.array([PERIODS_WORTH, TOTALS_WORTH])[:, None, None] * recency * scored
+    worth /= jnp.maximum(scored.sum(axis=1, keepdims=True), 3)
+    prior = (np.log(SPREADS / PRIOR_SCATTER)[:, None] ** 2 + np.log(SPREADS / PRIOR_DRIFT) ** 2) / PRIOR_WIDTH**2
+    posterior = jax.nn.softmax(-0.5 * (prior + (worth * surprise).sum(axis=(2, 3, 4))), axis=(0, 1))
+    return Spread(jnp.sqrt(posterior.sum(axis=1) @ variances), jnp.sqrt(posterior.sum(axis=0) @ variances))
+
+
+def with_errors(cells: Future, spread: Spread, history: History, future: Future, counts: ArrayLike) -> Prediction:
+    """Return the prediction whose expected claims by coming period and age are `cells`."""
+    mean = cells.sum(axis=1)
+    # A level that rests on few claims is uncertain, however well past forecasts happened to do.
+    level = counts / (1 + history.claims.sum())
+    relative = level + spread.scatter**2 * np.eye(len(mean)) + spread.drift**2 * _drift_shape(len(mean))
+    scale = mean / jnp.sqrt(jnp.maximum(jnp.diag(relative) / LARGEST_VARIANCE, 1))
+    noise = counts * count_covariance(cells, future, history.repairable)
+    return Prediction(mean, noise + jnp.outer(scale, scale) * relative)
+
+
+def _drift_shape(steps: int) -> Float[np.ndarray, "step step"]:
+    """Return the covariance of a wrong level, a random walk and a wrong trend together: 1 at the sixth step."""
+    ahead = np.arange(1, steps + 1) / 6
+    return 0.4 + 0.4 * np.minimum.outer(ahead, ahead) + 0.2 * np.outer(ahead, ahead)
