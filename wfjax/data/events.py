@@ -30,6 +30,11 @@ class Events:
     def period(self) -> Int[np.ndarray, " row"]:
         return self.sale + self.age
 
+    @property
+    def cohort(self) -> Int[np.ndarray, " row"]:
+        """One number for each product and sale period."""
+        return (self.product.astype(np.int64) << 32) + self.sale
+
     def take(self, rows: Int[np.ndarray, " kept"] | Bool[np.ndarray, " row"]) -> "Events":
         if rows.dtype == bool and rows.all():
             return self

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from wfjax.data.events import Events
-from wfjax.data.portfolio import Portfolio
+from wfjax.data.portfolio import LEADS, Portfolio
 
 # A claim never stands for more failures than this, however few of them can be seen.
 MOST_FAILURES_A_CLAIM = 20
@@ -104,8 +104,8 @@ def _share_counted(
     cover = np.minimum(sales.details[cover_column], len(ages) + 1)
     longest = np.zeros(len(rows))
     np.maximum.at(longest, sales.product, cover)
-    # Cell k starts at age k, k - 1/2 or k - 1, so cover ends before, within or after cell N.
-    lead = {"start": 0.0, "spread": 0.5, "end": 1.0}[portfolio.timing]
+    # Cover ends before, within or after cell N.
+    lead = LEADS[portfolio.timing]
     if (cover == longest[sales.product]).all():
         share = np.clip(longest[:, None, None] + lead - ages, 0, 1)
     else:

@@ -18,6 +18,8 @@ from wfjax.display import Displayable
 
 Timing = Literal["start", "spread", "end"]
 TIMINGS = ("start", "spread", "end")
+# Cell k starts at age k, k - 1/2 or k - 1.
+LEADS = {"start": 0.0, "spread": 0.5, "end": 1.0}
 LONGEST_SPAN = 1200
 DEFAULT_HORIZON = 12
 # Takes the arguments of `Portfolio.known_at`.

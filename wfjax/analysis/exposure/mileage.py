@@ -1,0 +1,139 @@
+"""The mileage options, and usage rates from them or from claims."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from wfjax.analysis.exposure.usage_fit import CV_BOUNDS, TYPICAL_CV, Readings, TrueAges, fit_usage, plausible_rates
+from wfjax.data.usage import FAMILIES, Family, Usage
+from wfjax.errors import InputError
+
+Limit = float | Mapping[str, float] | None
+NO_MILEAGES = (
+    "mileage-limit: no claim has a usable mileage. Add a mileage column to the claims, "
+    "or state the mean usage a year with --usage"
+)
+# With this many older claims, the youngest are not needed.
+ENOUGH_READINGS = 20
+
+
+class Mileages(NamedTuple):
+    """What the claims say of usage."""
+
+    group: Int[np.ndarray, " claim"]
+    mileage: Float[np.ndarray, " claim"]
+    count: Float[np.ndarray, " claim"]
+    age: Float[np.ndarray, " claim"]  # the best estimate, in periods
+    kind: Int[np.ndarray, " claim"]
+    true_ages: TrueAges
+    # A rate from a very young unit is mostly delivery miles and the error in its age.
+    young: Bool[np.ndarray, " claim"]
+
+
+class FoundUsage(NamedTuple):
+    usage: Usage | None  # None if nothing is stated and no mileage is usable
+    used: Bool[np.ndarray, " claim"]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class MileageOptions:
+    mileage_limit: Limit = None
+    usage: float | None = None
+    usage_cv: float | None = None
+    usage_family: Family | None = None
+
+    def __post_init__(self) -> None:
+        limits = self.mileage_limit.values() if isinstance(self.mileage_limit, Mapping) else [self.mileage_limit]
+        for limit in limits:
+            if limit is not None and not (_is_number(limit) and limit > 0):
+                raise InputError(f"mileage-limit: {limit!r} is not a number above 0")
+        if self.usage is not None and not (_is_number(self.usage) and 0 < self.usage < np.inf):
+            raise InputError(f"usage: {self.usage!r} is not a number above 0")
+        low, high = CV_BOUNDS
+        if self.usage_cv is not None and not (_is_number(self.usage_cv) and low <= self.usage_cv <= high):
+            raise InputError(f"usage-cv: {self.usage_cv!r} is not a number from {low:g} to {high:g}")
+        if self.usage_family not in (None, *FAMILIES):
+            raise InputError(f"usage-family: {self.usage_family!r} is not one of {', '.join(FAMILIES)}")
+
+    @property
+    def wanted(self) -> bool:
+        return any(value is not None for value in vars(self).values())
+
+    def limits(self, products: Sequence[str], otherwise: np.ndarray | float = np.inf) -> Float[np.ndarray, " product"]:
+        by_name = self.mileage_limit
+        if not isinstance(by_name, Mapping):
+            return np.full(len(products), otherwise if by_name is None else by_name, dtype=float)
+        if unknown := set(by_name) - set(products):
+            raise InputError(f"mileage-limit: there is no product {min(unknown, key=str)!r}")
+        stated = np.array([by_name.get(name) for name in products], dtype=float)
+        return np.where(np.isnan(stated), otherwise, stated)
+
+
+def find_usage(
+    options: MileageOptions, mileages: Mileages, limit: Float[np.ndarray, " group"], periods_per_year: float
+) -> FoundUsage:
+    """Take the stated usage, or fit one. Rates are by period."""
+    group, mileage, count, age, kind, true_ages, young = mileages
+    blank, zero, over = np.isnan(mileage), mileage <= 0, mileage > limit[group]
+    used = ~(blank | zero | over) & np.isfinite(mileage) & (age > 0)
+    if count[used & ~young].sum() >= ENOUGH_READINGS:
+        used &= ~young
+    too_young, absurd = ~(blank | zero | over | used), np.zeros(len(used), dtype=bool)
+    readings = Readings(group, kind, mileage / np.maximum(age, 1e-9), count)
+    if used.any():
+        plausible = plausible_rates(readings.take(used), len(limit))
+        absurd = used & ((readings.rate < plausible[group, 0]) | (readings.rate > plausible[group, 1]))
+        used &= ~absurd
+
+    if options.usage is not None:
+        mean, cv = (np.full(len(limit), x) for x in (options.usage / periods_per_year, options.usage_cv or TYPICAL_CV))
+        usage = Usage(options.usage_family or "gamma", mean, cv, limit, limit)
+        source = "as stated" if options.usage_cv else "as stated but for the spread, which --usage-cv changes"
+        return FoundUsage(usage, used, [_describe(usage, periods_per_year, source)])
+
+    reasons = {
+        "blank": blank,
+        "zero or negative": zero,
+        "over the limit": over,
+        "absurd": absurd,
+        "too young": too_young,
+    }
+    left_out = ", ".join(f"{count[rows].sum():,.0f} {why}" for why, rows in reasons.items() if rows.any())
+    notes = [f"Mileages left out of the usage fit: {left_out}. Their claims still count."] if left_out else []
+    if not used.any():
+        return FoundUsage(None, used, notes)
+    usage = fit_usage(readings.take(used), true_ages, plausible, limit, options.usage_family, options.usage_cv)
+    if count[over].sum() > 0.1 * count[used | over].sum():
+        notes.append("Many mileages are over the limit: check that both are in the same unit.")
+    source = f"fitted to {count[used].sum():,.0f} mileages"
+    return FoundUsage(usage, used, [_describe(usage, periods_per_year, source), *notes])
+
+
+def require_usage(found: FoundUsage) -> Usage:
+    if found.usage is None:
+        raise InputError(" ".join([f"{NO_MILEAGES}.", *found.notes]))
+    return found.usage
+
+
+def _describe(usage: Usage, periods_per_year: float, source: str) -> str:
+    def span(values: np.ndarray, form: str) -> str:
+        return " to ".join(dict.fromkeys(format(value, form) for value in (values.min(), values.max())))
+
+    yearly = usage.mean * periods_per_year
+    text = (
+        f"Usage is {usage.family}, with a mean of {span(yearly, ',.0f' if yearly.min() >= 100 else '.3g')} a year and "
+        f"a coefficient of variation of {span(usage.cv, '.2f')}, {source}."
+    )
+    limited = np.isfinite(usage.limit)
+    if not limited.any():
+        return f"{text} There is no mileage limit, so it changes nothing."
+    return f"{text} At the mean rate a unit reaches its limit in {span((usage.limit / yearly)[limited], '.1f')} years."
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

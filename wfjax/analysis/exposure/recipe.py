@@ -1,0 +1,51 @@
+"""All the adjustments in their order, kept so that they can be made again for an earlier period."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from wfjax.analysis.exposure import splitting
+from wfjax.analysis.exposure.delays import StatedLag, stated_lag
+from wfjax.analysis.exposure.fleet_usage import with_usage
+from wfjax.analysis.exposure.mileage import MileageOptions
+from wfjax.analysis.exposure.reporting_lag import reported_only, with_estimated_reporting, with_stated_reporting
+from wfjax.analysis.exposure.sales_lag import by_service, find_sales_lag
+from wfjax.data.portfolio import Portfolio
+from wfjax.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    source: Portfolio  # split into rows, with nothing estimated
+    mileage: MileageOptions
+    reporting_lag: StatedLag | None
+    sales_lag: StatedLag | None
+
+    def __call__(self, period: int, planned_sales: bool) -> Portfolio:
+        known = reported_only(self.source.known_at(period, planned_sales=planned_sales))
+        return self.apply(splitting.as_then_split(known), earlier=True)
+
+    def apply(self, portfolio: Portfolio, *, earlier: bool = False) -> Portfolio:
+        if self.reporting_lag is None:
+            portfolio = with_estimated_reporting(portfolio)
+        else:
+            portfolio = with_stated_reporting(portfolio, self.reporting_lag.within, self.source.last_period)
+        portfolio, sales_lag = find_sales_lag(portfolio, self.sales_lag)
+        if self.mileage.wanted:
+            portfolio = with_usage(portfolio, self.mileage, sales_lag, required=not earlier)
+        if sales_lag is not None:
+            portfolio = by_service(portfolio, sales_lag)
+        return replace(splitting.with_rivals(portfolio), rewind=self)
+
+
+def adjusted(
+    portfolio: Portfolio, reporting_lag: object = None, sales_lag: object = None, split: bool = True, **mileage: Any
+) -> Portfolio:
+    lags = []
+    for name, value in {"reporting-lag": reporting_lag, "sales-lag": sales_lag}.items():
+        if value is not None and portfolio.by_age:
+            raise InputError(f"{name}: an age table has no calendar, so it can have no lag")
+        lags.append(None if value is None else stated_lag(value, name))
+    options, source = MileageOptions(**mileage), reported_only(portfolio)
+    if split:
+        source = splitting.split(source)
+    return Recipe(source, options, *lags).apply(source)

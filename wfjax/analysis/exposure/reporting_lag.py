@@ -1,0 +1,79 @@
+"""Allow for claims that are reported some periods after they happen."""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from wfjax.analysis.exposure.delays import describe_lag, estimate_lags, tail_warning
+from wfjax.data.events import Events
+from wfjax.data.portfolio import Portfolio
+from wfjax.data.reporting import Reporting
+from wfjax.errors import InputError
+
+
+def report_periods(claims: Events) -> Int[np.ndarray, " row"]:
+    """Return when each claim became known: in its own period, unless a later report says otherwise."""
+    return np.fmax(claims.details.get("report_period", claims.period), claims.period).astype(claims.sale.dtype)
+
+
+def reported_only(portfolio: Portfolio) -> Portfolio:
+    claims = portfolio.claims
+    if "report_period" not in claims.details:
+        return portfolio
+    later = report_periods(claims) > portfolio.last_period
+    if not later.any():
+        return portfolio
+    note = f"{claims.count[later].sum():,.0f} claims reported after {portfolio.as_of} are ignored."
+    return replace(portfolio, claims=claims.take(~later)).noting(note)
+
+
+def with_stated_reporting(portfolio: Portfolio, within: Float[np.ndarray, " lag"], extracted: int) -> Portfolio:
+    """`extracted` is the last period of the input. Without report dates, claims are as complete as they were then."""
+    claims = portfolio.claims
+    if "report_period" not in claims.details:
+        within = within[min(max(extracted - portfolio.last_period, 0), len(within) - 1) :]
+    if len(within) == 1:
+        return portfolio
+    too_soon = within[np.minimum(portfolio.last_period - claims.period, len(within) - 1)] == 0
+    if too_soon.any():
+        period = portfolio.calendar.label(int(claims.period[too_soon].max()))
+        raise InputError(f"reporting-lag: these shares allow no claim of {period} to be known yet, but some are")
+    share = np.broadcast_to(within, (len(portfolio.products), len(within)))
+    return _with_reporting(portfolio, Reporting(share, np.zeros(share.shape)), "as stated")
+
+
+def with_estimated_reporting(portfolio: Portfolio) -> Portfolio:
+    claims = portfolio.claims
+    if "report_period" not in claims.details:
+        return portfolio
+    dated = claims.details["report_period"] >= claims.period
+    if not dated.all():
+        portfolio = portfolio.noting(
+            f"{claims.count[~dated].sum():,.0f} claims have no report date, or one before the claim. "
+            "They count, but are left out of the reporting lag."
+        )
+    claims = claims.take(dated)
+    reported = report_periods(claims)
+    if not (reported > claims.period).any():
+        return portfolio
+    lags = estimate_lags(
+        claims.product,
+        reported - claims.period,
+        portfolio.last_period - reported,
+        claims.count,
+        len(portfolio.products),
+    )
+    source = f"estimated from {claims.count.sum():,.0f} report dates"
+    portfolio = _with_reporting(portfolio, Reporting(lags.within, lags.step_variance), source)
+    return portfolio.noting(*tail_warning(lags, "reporting lag", "--reporting-lag"))
+
+
+def _with_reporting(portfolio: Portfolio, reporting: Reporting, source: str) -> Portfolio:
+    weights = portfolio.claim_totals
+    lag = describe_lag(reporting.share, weights, portfolio.calendar.period_name)
+    latest = np.average(reporting.share[:, 0], weights=weights + 1e-9)
+    return replace(portfolio, reporting=reporting).noting(
+        f"The reporting lag is {lag}, {source}, so {latest:.0%} of the claims of {portfolio.as_of} are known. "
+        "The fit allows for this, and claims incurred but not reported are shown apart (ibnr)."
+    )

@@ -1,0 +1,105 @@
+"""Likely dates of entry into service, for claims that give only a date of shipment.
+
+A claim's lag is likelier where more units enter service and where the age that it implies claims more. So a rough
+curve by age is fitted first, to the claims by age since shipment.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import special
+
+from wfjax.analysis.exposure.delays import USUAL_SHAPE, gamma_lag
+from wfjax.data.events import Events
+from wfjax.data.portfolio import LEADS, Portfolio
+
+Shares = Float[np.ndarray, "row lag"]
+# The rough curves are power laws, each also with some early defects: these multiples of its first periods' claims.
+POWERS = np.geomspace(0.25, 4, 33)
+EARLY_EXCESS = (0.0, 0.5, 2.0, 6.0)
+EARLY_PERIODS = 3
+LAG_SHAPES = USUAL_SHAPE * 2 ** np.arange(-1.5, 2.1, 0.25)
+ROWS_AT_ONCE = 256
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def likeliest_lag(portfolio: Portfolio, mean: float) -> tuple[Float[np.ndarray, " lag"], float]:
+    """Return the gamma lag of this mean that best explains how the largest products' claims set in, and its shape."""
+    largest = replace(portfolio, rewind=None).select(np.argsort(-portfolio.claim_totals, kind="stable")[:ROWS_AT_ONCE])
+
+    def evidence(shape: float) -> float:
+        shares = np.tile(np.diff(gamma_lag(mean, shape), prepend=0), (len(largest.products), 1))
+        return lag_weights(largest, shares)[1] - 2 * np.log(shape / USUAL_SHAPE) ** 2
+
+    shape = max(LAG_SHAPES, key=evidence)
+    return gamma_lag(mean, shape), shape
+
+
+def lag_weights(portfolio: Portfolio, shares: Shares) -> tuple[Float[np.ndarray, "row age"], float]:
+    """Return each row's claims per unit by age in service, up to a factor, and the log evidence for these shares."""
+    rows, cells = len(portfolio.products), int(portfolio.lengths.max())
+    ages, claims = np.arange(cells), portfolio.claims
+    sales = portfolio.sales.take((portfolio.sales.sale <= portfolio.last_period) & (portfolio.sales.count > 0))
+    shipped, claimed, cover = np.zeros((rows, cells)), np.zeros((rows, cells)), np.zeros(rows)
+    np.add.at(shipped, (sales.product, portfolio.last_period - sales.sale), sales.count)
+    np.add.at(claimed, (claims.product, claims.age), claims.count)
+    np.maximum.at(cover, sales.product, sales.details["cover"])
+    reported = portfolio.reported_share(portfolio.last_period - ages)
+    exposure = np.stack([(shipped[:, age:] * reported[:, : cells - age]).sum(axis=1) for age in ages], axis=1)
+
+    lead = LEADS[portfolio.timing]
+    counted = np.clip(cover[:, None] + lead - ages, 0, 1)
+    if portfolio.usage is not None:
+        counted = counted * portfolio.usage.within(cells, portfolio.timing)
+    curves, prior = _rough_curves(np.maximum(np.arange(cells + 1) - lead, 0))
+
+    weights, evidence, lag = np.zeros((rows, cells)), 0.0, ages - ages[:, None]
+    for first in range(0, rows, ROWS_AT_ONCE):
+        some = slice(first, first + ROWS_AT_ONCE)
+        delay = np.pad(shares[some], ((0, 0), (0, cells)))[:, np.where(lag >= 0, lag, -1)]
+        expected = curves @ (delay * counted[some, :, None] * exposure[some, None]) + 1e-300
+        split = np.log(expected) - np.log(expected.sum(axis=2, keepdims=True))
+        fit = np.einsum("rca,ra->rc", split, claimed[some]) + prior
+        likelihood = special.logsumexp(fit, axis=1, keepdims=True)
+        weights[some] = np.exp(fit - likelihood) @ curves * counted[some]
+        evidence += likelihood.sum()
+    return weights, evidence
+
+
+def _rough_curves(edges: np.ndarray) -> tuple[Float[np.ndarray, "curve age"], Float[np.ndarray, " curve"]]:
+    """Return rates that each sum to 1, and log priors that favour a plain, level curve."""
+    power, excess = (axis.reshape(-1, 1) for axis in np.meshgrid(POWERS, EARLY_EXCESS))
+    rates = np.diff((edges / EARLY_PERIODS) ** power + excess * np.minimum(edges / EARLY_PERIODS, 1))
+    prior = -2 * np.log(power) ** 2 - 3 * (excess > 0)
+    return rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300), prior[:, 0]
+
+
+def draw_lags(
+    claims: Events, shares: Shares, weights: Float[np.ndarray, "row age"], cover: Float[np.ndarray, " claim"]
+) -> tuple[Int[np.ndarray, " part"], Int[np.ndarray, " part"], Float[np.ndarray, " part"]]:
+    """Split each row of claims between lags, as rows, lags and counts. Rows that no lag puts under cover get none.
+
+    Counts stay whole, so that they keep the noise of counts. Evenly spread offsets make the rounding cancel out.
+    """
+    lags = range(min(shares.shape[1], weights.shape[1]))
+
+    def chance(lag: int) -> np.ndarray:
+        age = claims.age - lag
+        weight = weights[claims.product, np.maximum(age, 0)]
+        return shares[claims.product, lag] * weight * ((age >= 0) & (age <= cover))
+
+    total = sum(map(chance, lags), np.zeros(len(claims)))
+    offset = np.zeros(len(claims))
+    offset[np.lexsort((claims.count, claims.sale, claims.age, claims.product))] = (
+        np.arange(len(claims)) * GOLDEN_RATIO + 0.5
+    ) % 1
+    reached, placed, parts = np.zeros(len(claims)), np.zeros(len(claims)), []
+    for lag in lags:
+        reached += chance(lag)
+        count = np.floor(claims.count * (reached / np.where(total > 0, total, 1)) + offset) - placed
+        placed += count
+        row = np.flatnonzero(count)
+        parts.append((row, np.full(len(row), lag, dtype=np.int32), count[row]))
+    row, lag_of_row, count = map(np.concatenate, zip(*parts, strict=True))
+    return row, lag_of_row, count
