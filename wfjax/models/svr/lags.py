@@ -35,6 +35,6 @@ def recursive_forecast(
 
     def advance(window: Array, step: Array) -> tuple[Array, Array]:
         value = predict(window, step)
-        return jnp.concatenate([value[..., None], window[..., :-1]], axis=-1), value
+        return jnp.concatenate([value[..., None], window], axis=-1)[..., :-1], value
 
     return jnp.moveaxis(lax.scan(advance, window, jnp.arange(horizon))[1], 0, -1)

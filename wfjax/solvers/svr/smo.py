@@ -15,7 +15,7 @@ def smo(dual: Dual, start: Vector, max_steps: int | Count) -> tuple[Vector, Coun
 
     def with_worst_point(beta: Vector, residuals: Vector, steps: Count) -> tuple:
         least, greatest = dual.intercept_limits(beta, residuals)
-        i = jnp.argmax(least)
+        i = _argmax(least)
         return beta, residuals, i, least[i] - greatest, steps
 
     def unfinished(state: tuple) -> Array:
@@ -25,7 +25,7 @@ def smo(dual: Dual, start: Vector, max_steps: int | Count) -> tuple[Vector, Coun
     def step(state: tuple) -> tuple:
         beta, residuals, i, slopes, steps = state
         curvatures = jnp.maximum(diagonal[i] + diagonal - 2 * dual.gram[i], LEAST_CURVATURE)
-        j = jnp.argmax(jnp.where(slopes > 0, slopes**2 / curvatures, -1))
+        j = _argmax(jnp.where(slopes > 0, slopes**2 / curvatures, -1))
         # The objective has a kink at zero, so a coefficient stops there as it does at a bound.
         ceiling = jnp.where(beta[i] < 0, 0, dual.bounds[i])
         floor = jnp.where(beta[j] > 0, 0, -dual.bounds[j])
@@ -39,3 +39,9 @@ def smo(dual: Dual, start: Vector, max_steps: int | Count) -> tuple[Vector, Coun
 
     beta, *_, steps = lax.while_loop(unfinished, step, with_worst_point(start, dual.residuals(start), jnp.int32(0)))
     return beta, steps
+
+
+def _argmax(values: Vector) -> Count:
+    """XLA vectorises these two plain reductions but not `argmax`, so this halves the time of a step."""
+    places = jnp.arange(len(values), dtype=jnp.int32)
+    return jnp.min(jnp.where(values == jnp.max(values), places, len(values) - 1))

@@ -21,7 +21,7 @@ from wfjax.solvers.svr.splitting import guess_grid
 
 SOLVERS = ("auto", "interior-point", "smo", "projected-gradient")
 
-SMALL_PROBLEM = 400
+SMALL_PROBLEM = 200
 INTERIOR_STEPS = 60
 FINISHING_STEPS = 6
 
@@ -111,7 +111,7 @@ def _run(dual: Dual, solver: str, limit: int) -> tuple[Vector, Count]:
     if solver == "interior-point" or len(zeros) <= SMALL_PROBLEM:
         return _interior_point_with_finish(dual, limit)
     # SMO is far quicker on a large problem unless C is large too. It gets as long as the other method would take.
-    beta, steps = smo(dual, zeros, min(limit, len(zeros) ** 2 // 100))
+    beta, steps = smo(dual, zeros, min(limit, len(zeros) * max(len(zeros) // 40, 20)))
     finished = dual.is_optimal(beta, dual.residuals(beta)) | (steps >= limit)
     beta, more = lax.cond(finished, lambda: (beta, 0 * steps), lambda: _interior_point_with_finish(dual, limit - steps))
     return beta, steps + more

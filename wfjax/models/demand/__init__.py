@@ -1,0 +1,1 @@
+"""Demand forecasters: the published heuristic, and `auto`, which learns across series."""

@@ -1,0 +1,67 @@
+"""The forecasting algorithm of Levis and Papageorgiou (2005), with their rules for its settings."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+from wfjax.models.demand.seasonal import History, Known
+from wfjax.models.svr.lags import lag_windows, recursive_forecast, window_before
+from wfjax.solvers.svr import solve_svr
+from wfjax.solvers.svr.kernels import rbf
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Heuristic:
+    """The tube's half-width is the mean over `k`. `calendar` and `holidays` add the paper's 0-or-1 attributes."""
+
+    season: int
+    horizon: int
+    lags: int
+    k: float = 20.0
+    calendar: bool = False
+    holidays: bool = False
+
+
+class HeuristicFit(NamedTuple):
+    forecast: Float[Array, " horizon"]
+    fitted: History
+    cost: Float[Array, ""]
+    epsilon: Float[Array, ""]
+    gamma: Float[Array, ""]
+    status: Int[Array, ""]
+
+
+def fit_heuristic(
+    rules: Heuristic, values: History, known: Known, holidays: Bool[Array, " period+horizon"]
+) -> HeuristicFit:
+    """Fit and forecast a history that is padded on the left. `holidays` marks periods past and to come."""
+    periods, count = len(values), jnp.maximum(jnp.sum(known), 1)
+    values = jnp.where(known, values, 0)
+    mean = jnp.sum(values) / count
+    deviation = jnp.sqrt(jnp.sum(known * (values - mean) ** 2) / count)
+    # The paper scales inputs "between zero and one". Its results come from dividing by the maximum.
+    top = jnp.where(jnp.any(values != 0), jnp.max(jnp.abs(values)), 1)
+
+    attributes = jnp.zeros((len(holidays), 0))
+    if rules.calendar:
+        attributes = jax.nn.one_hot(jnp.arange(len(holidays)) % rules.season, rules.season)
+    if rules.holidays:
+        attributes = jnp.concatenate([attributes, holidays[:, None]], axis=1)
+    lagged = jnp.where(lag_windows(known, rules.lags), lag_windows(values, rules.lags), values[:, None])
+    inputs = jnp.concatenate([lagged / top, attributes[:periods]], axis=1)
+    cost, epsilon = jnp.abs(mean) + 3 * deviation, jnp.abs(mean) / rules.k
+    gamma = jnp.asarray(0.35 ** (-2 / inputs.shape[1]) / 2)
+    gram = rbf(inputs, inputs, gamma)
+    fit = solve_svr(gram, values, cost * known, epsilon)
+
+    def predict(window: Array, step: Array) -> Array:
+        point = jnp.concatenate([window / top, attributes[periods + step]])
+        return rbf(point[None], inputs, gamma)[0] @ fit.coefficients + fit.intercept
+
+    forecast = recursive_forecast(predict, window_before(values, periods, rules.lags), rules.horizon)
+    return HeuristicFit(forecast, gram @ fit.coefficients + fit.intercept, cost, epsilon, gamma, fit.status)

@@ -1,0 +1,124 @@
+"""The first guess that `auto` corrects, and the level-free description of a history that the correction reads.
+
+The guess is exponential smoothing of the seasonally adjusted values with half their trend, as in the Theta method,
+averaged over smoothing rates by their likelihood.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Float
+
+from wfjax.models.demand.seasonal import History, Known, Pattern, Seasonality, seasonality, slope
+
+RATES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0)
+# Histories come as logarithms or divided by their size, so this is a relative error.
+LEAST_ERROR = 1e-6
+
+Scalar = Float[Array, ""]
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Outlook:
+    season: int
+    horizon: int
+
+
+class Window(NamedTuple):
+    """A history, padded on the left. `lumpy` ones are judged by squared errors."""
+
+    values: History
+    known: Known
+    lumpy: Bool[Array, ""]
+
+
+class Description(NamedTuple):
+    """`spread` is the mean absolute error to expect. `signals` are rival views of the future, less the guess."""
+
+    guess: Float[Array, " horizon"]
+    spread: Float[Array, " horizon"]
+    signals: Float[Array, "horizon signal"]
+    traits: Float[Array, " trait"]
+    pattern: Pattern
+    strength: Scalar
+    rate: Scalar
+    error: Scalar
+
+
+class _Smoothed(NamedTuple):
+    level: Scalar
+    levels: Float[Array, " rate"]
+    trend: Scalar
+    errors: History
+    rate: Scalar
+    error: Scalar
+    recent_error: Scalar
+
+
+def describe(outlook: Outlook, window: Window) -> Description:
+    values, known, lumpy = window
+    values, known = (jnp.pad(part, (-len(part) % outlook.season, 0)) for part in (values, known))
+    seasons = seasonality(values, known, outlook.season)
+    adjusted = jnp.where(known, values - jnp.tile(seasons.shrunk, len(values) // outlook.season), 0)
+    fit = _smooth(adjusted, known, lumpy)
+    steps = jnp.arange(outlook.horizon)
+    guess = fit.level + fit.trend / 2 * steps + seasons.shrunk[steps % outlook.season]
+    spread = jnp.sqrt(fit.error * fit.recent_error * (1 + steps * fit.rate**2))
+    signals, traits = _signals(adjusted, known, fit, seasons, steps), _traits(adjusted, known, fit, seasons)
+    return Description(guess, spread, signals, traits, seasons.shrunk, seasons.strength, fit.rate, fit.error)
+
+
+def _fading(known: Known, discount: float) -> History:
+    return known * discount ** jnp.arange(len(known))[::-1]
+
+
+def _mean(values: Array, weights: Array) -> Array:
+    weights = weights.astype(values.dtype)
+    return weights @ values / jnp.maximum(jnp.sum(weights), 1)
+
+
+def _smooth(adjusted: History, known: Known, lumpy: Array) -> _Smoothed:
+    rates = jnp.array(RATES)
+    trend = jnp.where(lumpy, 0, slope(adjusted, known.astype(rates.dtype)))
+
+    def observe(state: tuple[Array, Array], period: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        # Dividing by the weight so far makes each level a weighted mean, which needs no starting value.
+        (levels, weight), (value, seen) = state, period
+        new_weight = seen * (1 + (1 - rates) * weight)
+        updated = levels + seen * (trend / 2 + (value - levels) / jnp.maximum(new_weight, 1))
+        return (updated, new_weight), jnp.where(weight > 0, value - levels, 0)
+
+    (levels, _), errors = lax.scan(observe, (0 * rates, 0 * rates), (adjusted, known))
+    weights = _fading(known, 0.99)
+    sizes = jnp.where(lumpy, jnp.sqrt(_mean(errors**2, weights)), _mean(jnp.abs(errors), weights)) + LEAST_ERROR
+    shares = jax.nn.softmax(-jnp.sum(weights) / 2 * jnp.log(sizes))
+    errors = errors @ shares
+    recent = _mean(jnp.abs(errors), _fading(known, 0.9)) + LEAST_ERROR
+    return _Smoothed(shares @ levels, levels, trend, errors, shares @ rates, shares @ sizes, recent)
+
+
+def _signals(adjusted: History, known: Known, fit: _Smoothed, seasons: Seasonality, steps: Array) -> Array:
+    season = len(seasons.shrunk)
+    last_season = jnp.where(known, adjusted, fit.level)[-season:]
+    others = jnp.stack([_mean(adjusted, known), adjusted[-2], jnp.mean(last_season)])
+    levels = jnp.concatenate([fit.levels[jnp.array([1, 3, 5, 8])], others]) - fit.level
+    trends = jnp.stack([fit.trend, *(slope(adjusted, _fading(known, discount)) for discount in (0.95, 0.8))])
+    patterns = [seasons.shrunk, seasons.plain - seasons.shrunk, seasons.smooth - seasons.shrunk, seasons.recent]
+    patterns += [fit.errors[-season:], last_season - jnp.mean(last_season)]
+    columns = [jnp.tile(levels, (len(steps), 1)), jnp.outer(steps + 1, trends), jnp.stack(patterns, 1)[steps % season]]
+    return jnp.concatenate(columns, axis=1)
+
+
+def _traits(adjusted: History, known: Known, fit: _Smoothed, seasons: Seasonality) -> Array:
+    def change_over(periods: int) -> Scalar:
+        return _mean(jnp.abs(adjusted[periods:] - adjusted[:-periods]), known[:-periods]) + LEAST_ERROR
+
+    steepness = 10 * fit.trend / fit.error
+    distances = jnp.stack([_mean(adjusted, known) - fit.level, fit.errors[-1], 10 * fit.trend]) / fit.error
+    ratios = jnp.stack([fit.error, change_over(6) / change_over(1), fit.recent_error / fit.error])
+    plain = jnp.stack([fit.rate, seasons.strength, jnp.tanh(steepness)])
+    return jnp.concatenate([plain, jnp.log(ratios), jnp.log1p(jnp.abs(distances))])
