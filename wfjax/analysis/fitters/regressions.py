@@ -1,0 +1,68 @@
+"""Fit `svr`, `tsvr`, `wsvr`, `mlp` and `rbfn`."""
+
+import numpy as np
+
+from wfjax.analysis.fitters.baselines import fit_or_fall_back
+from wfjax.analysis.fitters.extra_inputs import read_extra_inputs
+from wfjax.analysis.groups import Group
+from wfjax.analysis.registry import FitOptions
+from wfjax.batch.buckets import COMMON_SIZE
+from wfjax.data.portfolio import Portfolio
+from wfjax.errors import InputError
+from wfjax.models.regression.forms import FORMS
+from wfjax.models.regression.machines import SupportVectors
+from wfjax.models.regression.model import GeneticRegression, Regression
+from wfjax.solvers.svr import SVRStatus
+
+TUNINGS = ("grid", "genetic")
+
+
+def fit_svr(portfolio: Portfolio, options: FitOptions) -> list[Group]:
+    if options.tuning not in (None, *TUNINGS):
+        raise InputError(f"tuning: {options.tuning!r} is not one of {', '.join(TUNINGS)}")
+    form, weighted, counts = _form(portfolio, options), options.model != "svr", not portfolio.rates_only
+    model = Regression(SupportVectors.grid(form, weighted), form, counts)
+    if options.tuning == "genetic":
+        model = GeneticRegression(model.learner, form, counts, lags=1, seed=np.uint32(options.seed), weighted=weighted)
+    return [
+        group.marked("not converged", group.fitted.candidate.weights.status != SVRStatus.CONVERGED)
+        if group.model is model
+        else group
+        for group in _fit_regression(model, portfolio, options)
+    ]
+
+
+def fit_network(portfolio: Portfolio, options: FitOptions) -> list[Group]:
+    # Only the networks need optax, which is slow to import.
+    from wfjax.models.regression.networks import Perceptron, RadialBasis
+
+    seed = np.uint32(options.seed)
+    learner = Perceptron(seed) if options.model == "mlp" else RadialBasis(seed)
+    model = Regression(learner, _form(portfolio, options), counts=not portfolio.rates_only)
+    return _fit_regression(model, portfolio, options)
+
+
+def _form(portfolio: Portfolio, options: FitOptions) -> str:
+    if options.form not in (None, *FORMS):
+        raise InputError(f"form: {options.form!r} is not one of {', '.join(FORMS)}")
+    if options.form == "counts" and portfolio.rates_only:
+        raise InputError("form: counts needs the units, so add an at_risk column, or use rates")
+    return options.form or ("rates" if portfolio.rates_only or options.model == "tsvr" else "counts")
+
+
+def _fit_regression(model: Regression, portfolio: Portfolio, options: FitOptions) -> list[Group]:
+    # A constant input changes nothing, and lets fits with and without one share a program.
+    inputs, last_age = np.broadcast_to(0.0, (len(portfolio.products), COMMON_SIZE, 1)), None
+    if options.inputs is not None:
+        inputs, last_age = read_extra_inputs(options.inputs, portfolio)
+
+    def labelled(group: Group) -> Group:
+        group = group.with_columns(form=model.form)
+        if last_age is None:
+            return group
+        return group.with_columns(inputs_to_age=last_age[group.rows]).marked(
+            "input missing", np.isnan(last_age[group.rows])
+        )
+
+    groups = fit_or_fall_back(options.model, model, portfolio, inputs)
+    return [labelled(group) if group.model is model else group for group in groups]

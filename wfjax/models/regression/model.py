@@ -1,0 +1,157 @@
+"""A learner on one form of the problem: tuned on a validation tail, refitted, and judged by its rolling errors."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from wfjax.models.age_rates import cell_widths, ratio
+from wfjax.models.forecast_errors import (
+    ORIGINS,
+    STEPS,
+    Origin,
+    Spread,
+    estimate_spread,
+    origin_at,
+    origin_offsets,
+    with_errors,
+)
+from wfjax.models.history import History
+from wfjax.models.likelihood import Scalar
+from wfjax.models.prediction import Future, Prediction
+from wfjax.models.regression.forms import FORMS, Form, Inputs
+from wfjax.models.regression.learner import Learner, Points, Trained
+from wfjax.models.regression.machines import HIGHEST_GENES, LOWEST_GENES, SupportVectors
+from wfjax.solvers.genetic import genetic_search
+
+# The validation tail reaches back this many origins: six periods, or fewer in a short history.
+TAIL_ORIGINS = 2
+FEWEST_POINTS = 3
+# A later candidate must beat the earlier ones by this share, so that rounding never decides.
+MARGIN = 1e-4
+
+
+class RegressionFit(NamedTuple):
+    form: Form
+    candidate: Trained
+    inputs: Inputs
+    validation_mse: Scalar
+    spread: Spread
+
+
+class _Trial(NamedTuple):
+    """Every candidate's forecasts from one origin."""
+
+    form: Form
+    trained: Trained
+    forecasts: Float[Array, "row column step"]
+    losses: Float[Array, "row column"]  # over the validation tail that starts at this origin
+    outcomes: Float[Array, " step"]
+    usable: Bool[Array, ""]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Regression:
+    """`form` is `rates` or `counts`. `counts` is false where the data are rates alone."""
+
+    learner: Learner
+    form: str = field(metadata={"static": True})
+    counts: ArrayLike = True
+    lags: int = field(default=3, metadata={"static": True})
+
+    lanes: ClassVar[int] = 1
+
+    def fit(self, history: History, inputs: Inputs) -> RegressionFit:
+        """Each earlier origin is tuned on a tail of its own, so its errors are those of forecasts not tuned on."""
+        return self._fit(history, inputs, np.ones(ORIGINS, bool))
+
+    def predict(self, fitted: RegressionFit, history: History, future: Future) -> Prediction:
+        cells = self._cells(fitted.form, fitted.candidate, fitted.inputs, history, future, history.repairable)
+        return with_errors(cells, fitted.spread, history, future, self.counts)
+
+    def describe(self, fitted: RegressionFit) -> dict[str, Scalar]:
+        columns = self.learner.describe(fitted.candidate)
+        return columns | {"validation_mse": fitted.validation_mse} | fitted.spread._asdict()
+
+    def _fit(self, history: History, inputs: Inputs, fair: Bool[np.ndarray, " origin"]) -> RegressionFit:
+        offsets = origin_offsets(history)
+        tail = offsets[TAIL_ORIGINS]
+
+        def trial_at(offset: Array) -> _Trial:
+            origin = origin_at(history, offset)
+            return self._trial(*self._pose(origin.known, inputs), origin, inputs, tail)
+
+        trials = jax.lax.map(trial_at, offsets)
+        losses = jnp.where(trials.usable[:, None, None], trials.losses, 0).reshape(len(offsets), -1)
+        losses = jnp.pad(losses[TAIL_ORIGINS:], ((0, TAIL_ORIGINS), (0, 0)))
+        slack = MARGIN * losses.min(axis=1, keepdims=True) + jnp.finfo(losses.dtype).eps * (history.claims**2).sum()
+        best = jnp.argmax(losses <= losses.min(axis=1, keepdims=True) + slack, axis=1)
+        rows, columns = jnp.divmod(best, trials.losses.shape[2])
+        forecasts = trials.forecasts[np.arange(len(offsets)), rows, columns]
+        misses = trials.forecasts[TAIL_ORIGINS, rows[0], columns[0]] - trials.outcomes[TAIL_ORIGINS]
+        form, trained = jax.tree.map(lambda leaf: leaf[0], (trials.form, trials.trained))
+        return RegressionFit(
+            form=form,
+            candidate=trained.pick(rows[0], columns[0]),
+            inputs=inputs,
+            validation_mse=jnp.where(trials.usable[TAIL_ORIGINS], (misses**2).sum() / tail, jnp.nan),
+            spread=estimate_spread(forecasts[1:], trials.outcomes[1:], self.counts, trials.usable[1:] & fair),
+        )
+
+    def _pose(self, history: History, inputs: Inputs) -> tuple[Form, Points]:
+        return FORMS[self.form].pose(history, inputs, self.counts, self.lags)
+
+    def _trial(self, form: Form, points: Points, origin: Origin, inputs: Inputs, tail: Array) -> _Trial:
+        def judge(candidate: Trained) -> tuple[Array, Scalar]:
+            cells = self._cells(form, candidate, inputs, origin.known, origin.units, repairable=True)
+            # The paper's wSSE. For rates alone it is the plain sum of squares.
+            by_step = ratio((cells - origin.claims) ** 2, origin.units).sum(axis=1)
+            loss = jnp.where(jnp.arange(len(by_step)) < tail, by_step, 0).sum()
+            return cells.sum(axis=1), jnp.where(jnp.isnan(loss), jnp.inf, loss)
+
+        trained = self.learner.train(points)
+        usable = ((points.weights > 0).sum() >= FEWEST_POINTS) & origin.known.claims.any()
+        return _Trial(form, trained, *trained.each(judge), origin.claims.sum(axis=1), usable)
+
+    def _cells(
+        self, form: Form, candidate: Trained, inputs: Inputs, history: History, future: Future, repairable: bool
+    ) -> Future:
+        widths = cell_widths(history, self.counts, future.shape[1])
+        return form.cells(partial(self.learner.predict, candidate), inputs, widths, future, repairable)
+
+
+def search_settings(
+    model: Regression, history: History, inputs: Inputs, seed: ArrayLike, weighted: ArrayLike
+) -> SupportVectors:
+    """Return the one setting that the paper's genetic search finds best on the validation tail."""
+    tail = origin_offsets(history)[TAIL_ORIGINS]
+    origin = origin_at(history, tail)
+    origin = origin._replace(units=origin.units[: STEPS // 2], claims=origin.claims[: STEPS // 2])
+    form, points = model._pose(origin.known, inputs)
+
+    def losses(genes: Float[Array, "member 4"]) -> Float[Array, " member"]:
+        generation = replace(model, learner=SupportVectors.from_genes(genes))
+        return generation._trial(form, points, origin, inputs, tail).losses[:, 0]
+
+    highest = jnp.asarray(HIGHEST_GENES).at[-1].multiply(weighted)
+    found = genetic_search(losses, jax.random.key(seed), jnp.asarray(LOWEST_GENES), highest)
+    return SupportVectors.from_genes(found.best[None])
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class GeneticRegression(Regression):
+    """Support vector regression whose settings come from a genetic search, in place of the learner's grid."""
+
+    seed: ArrayLike = 0
+    weighted: ArrayLike = True
+
+    def fit(self, history: History, inputs: Inputs) -> RegressionFit:
+        """The search is too slow to repeat at each origin, so the origins inside its tail give no errors."""
+        tuned = replace(self, learner=search_settings(self, history, inputs, self.seed, self.weighted))
+        return tuned._fit(history, inputs, np.arange(ORIGINS) >= TAIL_ORIGINS)

@@ -1,0 +1,139 @@
+"""Two networks with one hidden layer, as learners: a perceptron, and radial basis functions placed by k-means."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from wfjax.models.age_rates import ratio
+from wfjax.models.likelihood import Scalar
+from wfjax.models.regression.learner import Column, Features, Points, Trained
+
+HIDDEN_NODES = (2, 3, 4, 5, 6, 7)
+RESTARTS = 5
+TRAINING_STEPS = 120
+LEARNING_RATE = 0.08
+# A penalty on the squared weights, beside the sum of squared errors. A few dozen points cannot do without one.
+WEIGHT_DECAY = 0.1
+
+CENTRES = (3, 1, 2, 4, 6)
+RIDGES = (0.1, 1.0, 0.001)
+CLUSTERING_STEPS = 10
+LEAST_DEVIATION = 2.0
+
+Nodes = Bool[Array, " node"]
+
+
+class Layers(NamedTuple):
+    hidden: Float[Array, "node feature"]
+    bias: Float[Array, " node"]
+    output: Float[Array, " node"]
+    intercept: Scalar
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Perceptron:
+    """A row of restarts for each number of hidden nodes. All train side by side, with the unused nodes masked."""
+
+    seed: ArrayLike = 0
+
+    def train(self, points: Points) -> Trained:
+        nodes, features = _masks(HIDDEN_NODES), points.features.shape[1]
+        shape = (len(nodes), RESTARTS, nodes.shape[1], features + 2)
+        draws = jax.random.uniform(jax.random.key(self.seed), shape, points.targets.dtype, -1, 1)
+        start = Layers(draws[..., 2:] / features**0.5, draws[..., 0], 0.3 * draws[..., 1], 0 * draws[..., 0, 0])
+        optimiser = optax.adam(optax.cosine_decay_schedule(LEARNING_RATE, TRAINING_STEPS), b2=0.99)
+
+        def loss(candidate: Trained) -> Scalar:
+            errors, layers = self.predict(candidate, points.features) - points.targets, candidate.weights
+            return points.weights @ errors**2 + WEIGHT_DECAY * ((layers.hidden**2).sum() + (layers.output**2).sum())
+
+        def step(_: int, carried: tuple[Layers, optax.OptState]) -> tuple[Layers, optax.OptState]:
+            layers, state = carried
+            gradient = jax.grad(lambda layers: Trained(nodes, layers).each(loss).sum())(layers)
+            updates, state = optimiser.update(gradient, state)
+            return optax.apply_updates(layers, updates), state
+
+        return Trained(nodes, jax.lax.fori_loop(0, TRAINING_STEPS, step, (start, optimiser.init(start)))[0])
+
+    def predict(self, candidate: Trained, features: Features) -> Column:
+        nodes, (hidden, bias, output, intercept) = candidate
+        return (output * nodes) @ jnp.tanh(hidden @ features.T + bias[:, None]) + intercept
+
+    def describe(self, candidate: Trained) -> dict[str, Scalar]:
+        return {"nodes": candidate.basis.sum(axis=-1)}
+
+
+class Clusters(NamedTuple):
+    nodes: Nodes
+    centres: Float[Array, "node feature"]
+    variances: Float[Array, " node"]
+
+
+class Readout(NamedTuple):
+    output: Float[Array, " node"]
+    intercept: Scalar
+    ridge: Scalar
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class RadialBasis:
+    """A row of ridge regressions for each number of Gaussian basis functions."""
+
+    seed: ArrayLike = 0
+
+    def train(self, points: Points) -> Trained:
+        features, targets, weights, _ = points
+        shares = ratio(weights, weights.sum())
+
+        def train_row(nodes: Nodes) -> Trained:
+            clusters = self._clusters(features, shares, nodes)
+            design = _activations(clusters, features)
+            centred = design - shares @ design
+            values, vectors = jnp.linalg.eigh(centred.T @ (weights[:, None] * centred))
+            ridges = jnp.asarray(RIDGES, targets.dtype)
+            output = ((weights * targets) @ centred @ vectors / (values + ridges[:, None])) @ vectors.T
+            return Trained(clusters, Readout(output, shares @ targets - output @ (shares @ design), ridges))
+
+        return jax.lax.map(train_row, _masks(CENTRES))
+
+    def predict(self, candidate: Trained, features: Features) -> Column:
+        return _activations(candidate.basis, features) @ candidate.weights.output + candidate.weights.intercept
+
+    def describe(self, candidate: Trained) -> dict[str, Scalar]:
+        return {"nodes": candidate.basis.nodes.sum(axis=-1), "ridge": candidate.weights.ridge}
+
+    def _clusters(self, features: Features, shares: Column, nodes: Nodes) -> Clusters:
+        # Starts are drawn by share of the weight and not by place, so that padding cannot move them.
+        luck = jax.random.uniform(jax.random.key(self.seed), nodes.shape, shares.dtype)
+        quantiles = nodes * (jnp.arange(len(nodes)) + luck) / nodes.sum()
+        starts = features[jnp.argmax(jnp.cumsum(shares) > quantiles[:, None], axis=1)]
+
+        def step(_: int, clusters: Clusters) -> Clusters:
+            distances = jnp.where(nodes, _squared_distances(features, clusters.centres), jnp.inf)
+            nearest = distances.min(axis=1, keepdims=True)
+            # A point halfway between two centres belongs to both, so that rounding does not decide.
+            members = shares[:, None] * (distances <= nearest + 1e-6)
+            members = ratio(members, members.sum(axis=0))
+            centres = jnp.where(members.any(axis=0)[:, None], members.T @ features, clusters.centres)
+            return Clusters(nodes, centres, jnp.maximum(nearest[:, 0] @ members, LEAST_DEVIATION**2))
+
+        return jax.lax.fori_loop(0, CLUSTERING_STEPS, step, Clusters(nodes, starts, jnp.ones_like(luck)))
+
+
+def _masks(sizes: tuple[int, ...]) -> Bool[Array, "row node"]:
+    return jnp.asarray(np.arange(max(sizes)) < np.array(sizes)[:, None])
+
+
+def _squared_distances(features: Features, centres: Float[Array, "node feature"]) -> Float[Array, "point node"]:
+    return ((features[:, None] - centres) ** 2).sum(axis=-1)
+
+
+def _activations(clusters: Clusters, features: Features) -> Float[Array, "point node"]:
+    return clusters.nodes * jnp.exp(-0.5 * _squared_distances(features, clusters.centres) / clusters.variances)
