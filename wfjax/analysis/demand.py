@@ -21,6 +21,7 @@ from wfjax.analysis.series.results import (
     period_labels,
     score_table,
 )
+from wfjax.batch.lapack import lapack_on_threads
 from wfjax.data.series import SeriesSet, read_series
 from wfjax.data.tables import Source
 from wfjax.errors import InputError
@@ -77,12 +78,13 @@ def demand(
         everything, known = everything.take(begun), known.take(begun)
 
     histories = Histories.of(known)
-    if model == "auto":
-        points = forecast_auto(histories, season, horizon, seed)
-    else:
-        marked = [known.timeline.option(day, "holidays") for day in days]
-        rules = Heuristic(season, horizon, lags, float(k or 20), bool(calendar), bool(marked))
-        points = forecast_heuristic(histories, rules, marked)
+    marked = [known.timeline.option(day, "holidays") for day in days]
+    with lapack_on_threads():
+        if model == "auto":
+            points = forecast_auto(histories, season, horizon, seed)
+        else:
+            rules = Heuristic(season, horizon, lags, float(k or 20), bool(calendar), bool(marked))
+            points = forecast_heuristic(histories, rules, marked)
     held_out = _following(everything, known.last, horizon)
     tables = forecast_tables(points, bands(points, levels, seed), levels, held_out)
     return DemandForecast(levels, (*notes, *_notes(known, histories.series, season)), tables, known)
