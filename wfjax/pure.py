@@ -1,6 +1,7 @@
 """The public pure functions. They work under `jit`, `vmap` and `grad`, in the precision that the caller has set."""
 
 from wfjax.models.curves import CURVES, Curve
+from wfjax.models.dynamic import dynamic_log_likelihood
 from wfjax.models.history import History
 from wfjax.models.likelihood import mnhpp_log_likelihood, nhpp_log_likelihood
 from wfjax.models.poisson import PoissonProcess
@@ -15,6 +16,7 @@ __all__ = [
     "Curve",
     "History",
     "PoissonProcess",
+    "dynamic_log_likelihood",
     "expected_claims_repaired",
     "expected_claims_replaced",
     "minimize",

@@ -79,4 +79,4 @@ def count_quantile(mean: Values, variance: Values, probability: float) -> Values
         outward = np.where(reached, np.maximum(probe[rows] - stride, middle), np.minimum(probe[rows] + stride, middle))
         probe[rows] = np.minimum(outward, LARGEST_QUANTILE)
         rows, stride = rows[above[rows] - below[rows] > 1], stride * 2
-    return above.reshape(shape)
+    return np.abs(above).reshape(shape)

@@ -56,7 +56,7 @@ BAYES_OPTIONS = ("prior", "hierarchical", "draws")
 _POISSON = ("curve", "solver", "bayes", *BAYES_OPTIONS)
 
 MODELS = {
-    "auto": Entry("poisson:fit_poisson", ("curve", "bayes", *BAYES_OPTIONS)),
+    "auto": Entry("auto:fit_auto", ("curve", "bayes", *BAYES_OPTIONS), takes_rates=True),
     "nhpp": Entry("poisson:fit_poisson", _POISSON),
     "wnhpp": Entry("poisson:fit_poisson", (*_POISSON, "theta")),
     "mnhpp": Entry("poisson:fit_poisson", _POISSON),

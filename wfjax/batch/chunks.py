@@ -28,7 +28,7 @@ def map_rows(
     load: Callable[[Rows], PyTree],
     count: int,
     *,
-    chunk: int = 256,
+    chunk: int | None = None,
     lanes: int = 8,
     label: str = "Working",
 ) -> PyTree:
@@ -43,7 +43,7 @@ def map_rows(
         raise ValueError("there must be at least one row")
     settings = current_settings()
     row_bytes = sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(load(np.arange(1))))
-    size = max(chunk // lanes, 1) * lanes
+    size = max((chunk or min(16 * lanes, 256)) // lanes, 1) * lanes
     while size > 1 and size * row_bytes > CHUNK_BYTES:
         size //= 2
     lanes = min(lanes, size)

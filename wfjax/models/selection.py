@@ -24,6 +24,7 @@ WEIBULL_MARGIN = 1.0
 
 class Ranking(NamedTuple):
     scores: Float[Array, " curve"]  # of the simple curves; higher is better
+    noise_level: Scalar  # the log-likelihood that the true curve would have
     try_mixture: Bool[Array, ""]
 
 
@@ -48,5 +49,7 @@ def rank_simple_curves(totals: AgeTotals) -> Ranking:
     share = totals.claims / jnp.maximum(totals.exposure, 1e-9)
     saturated = nhpp_kernel(share if totals.repairable else -jnp.log1p(-jnp.minimum(share, 1 - 1e-6)), totals)
     ages, claims = (totals.exposure > 0).sum(), totals.claims.sum()
+    # Fitting a cell exactly gains about 1/2 from noise, and a lone claim stands for the empty cells around it too.
+    noise_level = saturated - (totals.claims > 0).sum() / 2 - (totals.claims == 1).sum() / 2
     misfit = saturated - scores.max() - ages / 2 > 1.5 * jnp.log(claims + 1)
-    return Ranking(scores, misfit & (ages >= MIXTURE_AGES) & (claims >= MIXTURE_CLAIMS))
+    return Ranking(scores, noise_level, misfit & (ages >= MIXTURE_AGES) & (claims >= MIXTURE_CLAIMS))

@@ -30,3 +30,15 @@ def solve_free(matrix: Float[Array, "n n"], vector: Float[Array, " n"], free: Bo
 def invert_free(matrix: Float[Array, "n n"], free: Bool[Array, " n"]) -> Float[Array, "n n"]:
     """Invert the block of the `free` unknowns, with zeros elsewhere."""
     return jax.vmap(solve_free, (None, 0, None))(matrix, jnp.eye(len(free), dtype=matrix.dtype), free)
+
+
+def invert(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """Invert a positive definite matrix by sweeps. It is a loop, so it compiles quickly at any size."""
+    places = jnp.arange(len(matrix))
+
+    def sweep(k: Array, swept: Array) -> Array:
+        row, here = swept[k], places == k
+        edge = jnp.where(here, -1, row)
+        return jnp.where(here[:, None] | here, 0, swept) - jnp.outer(edge, edge / row[k])
+
+    return -jax.lax.fori_loop(0, len(matrix), sweep, matrix)

@@ -19,7 +19,7 @@ from wfjax.solvers.box import SOLVERS
 
 
 def fit_poisson(portfolio: Portfolio, options: FitOptions) -> list[Group]:
-    name = "wmnhpp" if options.model == "auto" else options.model
+    name = options.model
     settings = _settings(name, options)
     status = data_status(portfolio)
     groups = fallback_groups(portfolio, np.flatnonzero(status != "ok"), status)
@@ -57,12 +57,19 @@ def _choose_curves(portfolio: Portfolio, rows: Rows, size: int) -> np.ndarray:
     def load(chunk: Rows) -> History:
         return load_histories(portfolio, rows[chunk], size)[0]
 
-    ranking = map_rows(_rank, None, load, len(rows), lanes=32, label="Choosing curves")
+    ranking = rank_curves(portfolio, rows, size)
     chosen, trying = ranking.scores.argmax(axis=1), np.flatnonzero(ranking.try_mixture)
     if len(trying):
         scores = map_rows(_score_mixture, None, lambda chunk: load(trying[chunk]), len(trying), lanes=1)
         chosen[trying[scores > ranking.scores[trying].max(axis=1)]] = len(SIMPLE_CURVES)
     return chosen
+
+
+def rank_curves(portfolio: Portfolio, rows: Rows, size: int) -> Ranking:
+    def load(chunk: Rows) -> History:
+        return load_histories(portfolio, rows[chunk], size)[0]
+
+    return map_rows(_rank, None, load, len(rows), lanes=32, label="Choosing curves")
 
 
 def _rank(_: None, history: History) -> Ranking:

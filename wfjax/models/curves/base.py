@@ -2,17 +2,20 @@
 
 from abc import ABC, abstractmethod
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from wfjax.models.history import AgeTotals
+from wfjax.models.prior import Block
 from wfjax.solvers.box import Starts
 from wfjax.solvers.jets import Jet, jet
 
 # Solvers work in coordinates of each curve's choosing, in which its likelihood is close to quadratic.
 Coordinates = Float[Array, " coordinate"]
 Ages = Float[Array | np.ndarray, " age"]
+TYPICAL_RATE = 0.003  # claims per unit and month
 
 
 class Curve(ABC):
@@ -40,6 +43,19 @@ class Curve(ABC):
     def cumulative_jet(self, point: Coordinates, age: Float[np.ndarray, " age"]) -> Jet:
         """Return the cumulative intensity with its first and second derivatives, and 0 at age 0."""
         return jet(lambda x: self.cumulative(x, np.where(age > 0, age, 1)) * (age > 0), point)
+
+    def prior_block(self, months: float) -> Block:
+        """Return a weak prior of the coordinates: about the start for typical data, with periods of `months`."""
+        with jax.enable_x64():
+            units = np.full(12, 1000.0)
+            typical = self.starts(AgeTotals(units, units * TYPICAL_RATE * months)).params  # type: ignore[arg-type]
+        between_portfolios, between_products = self.deviations
+        return Block(tuple(np.median(typical, axis=0).tolist()), between_portfolios, between_products)
+
+    @property
+    def deviations(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Guess how the coordinates vary between portfolios, and between the products of one."""
+        return (2.5,) * self.size, (1.0,) * self.size
 
     @abstractmethod
     def cumulative(self, point: Coordinates, age: Ages) -> Float[Array, " age"]:

@@ -24,7 +24,12 @@ class LogLinearCurve(Curve):
     link: Callable[[Array], Array]
     rough_inverse: Callable[[Array], Array]  # only starting values use it
     flattest_shape: float
+    stretch: float  # change of z for a unit change of log H, at usual claim rates
     parameters: tuple[str, ...] = ("scale", "shape")
+
+    @property
+    def deviations(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        return (2.5 * self.stretch, 0.4 * self.stretch), (self.stretch, 0.3 * self.stretch)
 
     def cumulative(self, point: Coordinates, age: Ages) -> Float[Array, " age"]:
         return self.link(point[0] + point[1] * (np.log(age) if isinstance(age, np.ndarray) else jnp.log(age)))
@@ -100,7 +105,7 @@ def _lognormal_inverse(cumulative: Array) -> Array:
     return odds / jnp.sqrt(2.55 + 0.5 * jnp.abs(odds))
 
 
-weibull = LogLinearCurve("weibull", _weibull, _weibull_inverse, 0.05)
-inverse_weibull = LogLinearCurve("inverse-weibull", _inverse_weibull, _inverse_weibull_inverse, 0.02)
-lognormal = LogLinearCurve("lognormal", _lognormal, _lognormal_inverse, 0.02)
-loglogistic = LogLinearCurve("loglogistic", _loglogistic, _log_odds, 0.05)
+weibull = LogLinearCurve("weibull", _weibull, _weibull_inverse, 0.05, 1.0)
+inverse_weibull = LogLinearCurve("inverse-weibull", _inverse_weibull, _inverse_weibull_inverse, 0.02, 0.3)
+lognormal = LogLinearCurve("lognormal", _lognormal, _lognormal_inverse, 0.02, 0.45)
+loglogistic = LogLinearCurve("loglogistic", _loglogistic, _log_odds, 0.05, 1.0)

@@ -46,6 +46,10 @@ class Linear(Curve):
     name: str = "linear"
     parameters: tuple[str, ...] = ("rate", "slope")
 
+    @property
+    def deviations(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        return (2.5, 0.4), (1.0, 0.25)
+
     def cumulative(self, point: Coordinates, age: Ages) -> Float[Array, " age"]:
         return jnp.exp(point[0]) * ((1 - point[1]) * age + point[1] * (age**2 / PIVOT_AGE))
 

@@ -1,0 +1,37 @@
+"""Fit `auto`, the default."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wfjax.analysis.groups import Group, data_status
+from wfjax.analysis.learning import fit_learning, new_model
+from wfjax.analysis.registry import FitOptions, find_fitter
+from wfjax.data.portfolio import Portfolio
+from wfjax.models.blend.model import Blend
+from wfjax.models.blend.profile import BEND
+
+# A portfolio whose profiles bend down by this much may follow a curve with a slow start.
+SLOW_START = -0.15
+DECISIVE_GAIN = 15.0
+
+
+def fit_auto(portfolio: Portfolio, options: FitOptions) -> list[Group]:
+    if portfolio.rates_only:
+        options = replace(options, model="tsvr")
+        return find_fitter(portfolio, options)(portfolio, options)
+    if options.curve != "auto":
+        from wfjax.analysis.fitters.dynamic import fit_dynamic
+
+        return fit_dynamic(portfolio, options)
+
+    groups = fit_learning("blend", new_model(Blend, portfolio), portfolio)
+    if np.median(np.concatenate([group.fitted.state.mean[:, BEND] for group in groups])) < SLOW_START:
+        from wfjax.analysis.common_curve import rank_common_curves
+
+        # A named curve reaches unseen ages better than a flexible one, but only if it truly fits.
+        curve, gain, misfit = rank_common_curves(portfolio)
+        if gain > max(DECISIVE_GAIN, 2 * misfit):
+            return fit_auto(portfolio, replace(options, curve=curve))
+    status = data_status(portfolio)
+    return [group.marked(status[group.rows]).with_columns(curve="flexible") for group in groups]
