@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from wfjax.models.age_rates import ratio
 from wfjax.models.history import History
 from wfjax.models.likelihood import Scalar, unit_time
 from wfjax.models.prediction import Future, Prediction, count_covariance
@@ -20,8 +21,8 @@ STEPS = 12
 # The relative standard deviations considered, and a log-normal prior on them, which decides for short histories.
 SPREADS = np.geomspace(0.004, 1.2, 12)
 PRIOR_SCATTER, PRIOR_DRIFT, PRIOR_WIDTH = 0.15, 0.3, 1.0
-# Errors from neighbouring origins overlap. An origin counts as this many independent periods, and running totals.
-PERIODS_WORTH, TOTALS_WORTH = 1.5, 0.5
+# Errors from neighbouring origins overlap. An origin counts as this many independent changes, and running totals.
+CHANGES_WORTH, TOTALS_WORTH = 1.5, 0.7
 DEGREES_OF_FREEDOM = 6
 # Past this relative variance, a skewed distribution's upper quantiles would fall as its variance grows.
 LARGEST_VARIANCE = 3.0
@@ -44,6 +45,16 @@ class Origin(NamedTuple):
     claims: Float[Array, "step age"]
 
 
+class _Evidence(NamedTuple):
+    """Errors, and what count noise, a unit of scatter and a unit of drift each add to their variance."""
+
+    errors: ByOrigin
+    noise: ByOrigin
+    scatter: ByOrigin
+    drift: ByOrigin
+    scored: Bool[Array, "origin step"]
+
+
 def origin_offsets(history: History) -> Int[Array, " origin+1"]:
     """Return how many periods back each origin lies, from 0 for the present: 3 apart, or closer in a short history."""
     return jnp.clip(history.period_numbers[-1].astype(int) // 8, 1, 3) * jnp.arange(ORIGINS + 1)
@@ -64,25 +75,16 @@ def estimate_spread(
     """
     scored = (forecasts > 0) & jnp.isfinite(forecasts) & jnp.asarray(usable)[..., None]
     forecasts, errors = jnp.where(scored, forecasts, 0), jnp.where(scored, outcomes - forecasts, 0)
-    variances, shape = jnp.asarray(SPREADS**2, forecasts.dtype), _drift_shape(forecasts.shape[1])
-    lasting = forecasts * (forecasts @ (2 * np.triu(shape) - np.diag(np.diag(shape))))
-    # The first axis holds single periods, then running totals.
-    errors, noise, scatter, drift = (
-        jnp.stack([single, jnp.cumsum(added, axis=1)])
-        for single, added in [
-            (errors, errors),
-            (forecasts * counts, forecasts * counts),
-            (forecasts**2, forecasts**2),
-            (forecasts**2 * np.diag(shape), lasting),
-        ]
-    )
-    variance = noise + variances[:, None, None, None, None] * scatter + variances[:, None, None, None] * drift
+    variances = jnp.asarray(SPREADS**2, forecasts.dtype)
+    pairs = zip(_changes(forecasts, errors, scored), _totals(forecasts, errors, scored), strict=True)
+    errors, noise, scatter, drift, scored = (jnp.stack(pair) for pair in pairs)
+    variance = counts * noise + variances[:, None, None, None, None] * scatter + variances[:, None, None, None] * drift
     variance = jnp.where(scored, variance, 1)
     # Student's t, so that one wild origin does not decide alone.
     surprise = jnp.log(variance) + (DEGREES_OF_FREEDOM + 1) * jnp.log1p(errors**2 / variance / (DEGREES_OF_FREEDOM - 2))
     recency = np.linspace(1.4, 0.6, len(forecasts))[:, None]
-    worth = np.array([PERIODS_WORTH, TOTALS_WORTH])[:, None, None] * recency * scored
-    worth /= jnp.maximum(scored.sum(axis=1, keepdims=True), 3)
+    worth = np.array([CHANGES_WORTH, TOTALS_WORTH])[:, None, None] * recency * scored
+    worth /= jnp.maximum(scored.sum(axis=2, keepdims=True), 3)
     prior = (np.log(SPREADS / PRIOR_SCATTER)[:, None] ** 2 + np.log(SPREADS / PRIOR_DRIFT) ** 2) / PRIOR_WIDTH**2
     posterior = jax.nn.softmax(-0.5 * (prior + (worth * surprise).sum(axis=(2, 3, 4))), axis=(0, 1))
     return Spread(jnp.sqrt(posterior.sum(axis=1) @ variances), jnp.sqrt(posterior.sum(axis=0) @ variances))
@@ -97,6 +99,23 @@ def with_errors(cells: Future, spread: Spread, history: History, future: Future,
     scale = mean / jnp.sqrt(jnp.maximum(jnp.diag(relative) / LARGEST_VARIANCE, 1))
     noise = counts * count_covariance(cells, future, history.repairable)
     return Prediction(mean, noise + jnp.outer(scale, scale) * relative)
+
+
+def _changes(forecasts: ByOrigin, errors: ByOrigin, scored: Bool[Array, "origin step"]) -> _Evidence:
+    """From one step to the next, a relative error changes mostly by scatter."""
+    inverse, shape = ratio(1, forecasts), _drift_shape(forecasts.shape[1])
+    change = np.eye(len(shape)) - np.eye(len(shape), k=1)
+    drift = jnp.broadcast_to(np.diag(change.T @ shape @ change), errors.shape)
+    both = scored & jnp.pad(scored[:, :-1], ((0, 0), (1, 0)))
+    return _Evidence((errors * inverse) @ change, inverse @ np.abs(change), jnp.full_like(errors, 2), drift, both)
+
+
+def _totals(forecasts: ByOrigin, errors: ByOrigin, scored: Bool[Array, "origin step"]) -> _Evidence:
+    """In a running total, scatter cancels and drift adds up."""
+    shape = _drift_shape(forecasts.shape[1])
+    drift = forecasts * (forecasts @ (2 * np.triu(shape) - np.diag(np.diag(shape))))
+    errors, noise, scatter, drift = (jnp.cumsum(added, axis=1) for added in (errors, forecasts, forecasts**2, drift))
+    return _Evidence(errors, noise, scatter, drift, scored)
 
 
 def _drift_shape(steps: int) -> Float[np.ndarray, "step step"]:

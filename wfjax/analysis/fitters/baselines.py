@@ -29,6 +29,10 @@ def fit_or_fall_back(
     """Fit the products that have enough data. The others take the run rate, or with few claims a constant rate."""
     status = data_status(portfolio, fewest_claims=0 if portfolio.rates_only else 3, fewest_periods=fewest_periods)
     status[(status == "ok") & (portfolio.claim_totals == 0)] = "no claims"
+    if portfolio.by_age and portfolio.age_share is not None:
+        # An age table may start late or skip ages.
+        listed = (portfolio.age_share > 0) & (np.arange(portfolio.age_share.shape[1]) < portfolio.lengths[:, None])
+        status[(status == "ok") & (listed.sum(axis=1) < fewest_periods)] = "short history"
     # The constant rate's prior is in claims and units, which rates alone do not have.
     sparse = (data_status(portfolio, fewest_periods=1) != "ok") & (not portfolio.rates_only)
     run_rate = Baseline("run-rate", counts=not portfolio.rates_only)

@@ -59,6 +59,8 @@ class RatesForm(NamedTuple):
         used, ages = ages > youngest, jnp.maximum(ages, 0)
         features = jnp.hstack([jax.vmap(lambda age: window_before(series, age, lags))(ages), _at(inputs, ages)])
         points, scaling = standardised(features, series[ages], (used & (time[ages] > 0)).astype(time.dtype), ages)
+        # A single age gives no pair to learn from, so its rate goes on.
+        scaling = scaling._replace(target_centre=jnp.where(used.any(), scaling.target_centre, rates[oldest]))
         return cls(rates, oldest, window_before(series, oldest + 1, lags), scaling, Limits.of(rates, time)), points
 
     def cells(self, predict: Predict, inputs: Inputs, widths: ByAge, future: Future, repairable: bool) -> Future:

@@ -15,11 +15,11 @@ from wfjax.models.svr.grid import Grid, cao_tay_weights
 from wfjax.solvers.svr import solve_svr, solve_svr_grid
 from wfjax.solvers.svr.kernels import rbf
 
-# Settings apply to standardised data, and gamma is divided by the number of features that vary.
-GAMMAS = (0.02, 0.2)
-COSTS = {"rates": (30.0, 3.0, 300.0), "counts": (1.0, 0.1, 10.0)}
+# Settings apply to standardised data, and gamma is divided by the number of features that vary. Defaults come first.
+GAMMAS = {"rates": (0.01, 0.1), "counts": (0.1, 0.5)}
+COSTS = {"rates": (30.0, 5.0, 1000.0), "counts": (1.0, 0.1, 10.0)}
 SLOPES = (3.0, 1.0, 8.0)
-EPSILON = 0.05
+EPSILON = 0.02
 # The genes are log10 of gamma, cost and epsilon, then the slope.
 LOWEST_GENES = (-3.0, -1.0, -3.0, 0.0)
 HIGHEST_GENES = (1.0, 6.0, 0.0, 10.0)
@@ -47,12 +47,12 @@ class SupportVectors:
 
     @classmethod
     def grid(cls, form: str, weighted: bool) -> "SupportVectors":
-        costs = np.array(COSTS[form])
+        gammas, costs = np.array(GAMMAS[form]), COSTS[form]
         # Without weights the grid is finer in cost, and keeps its shape, so that one program serves both.
         columns = [(cost, EPSILON, slope) for cost in costs for slope in SLOPES]
         if not weighted:
             columns = [(cost * step, EPSILON, 0.0) for cost in costs for step in (1, 0.5, 2)]
-        return cls(np.array(GAMMAS), Grid(*np.tile(np.array(columns).T[:, None], (1, len(GAMMAS), 1))))  # type: ignore[arg-type]
+        return cls(gammas, Grid(*np.tile(np.array(columns).T[:, None], (1, len(gammas), 1))))  # type: ignore[arg-type]
 
     @classmethod
     def from_genes(cls, genes: Float[Array, "member 4"]) -> "SupportVectors":

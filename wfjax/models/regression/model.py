@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from wfjax.models.age_rates import cell_widths, ratio
 from wfjax.models.forecast_errors import (
@@ -31,8 +31,9 @@ from wfjax.solvers.genetic import genetic_search
 # The validation tail reaches back this many origins: six periods, or fewer in a short history.
 TAIL_ORIGINS = 2
 FEWEST_POINTS = 3
-# A later candidate must beat the earlier ones by this share, so that rounding never decides.
-MARGIN = 1e-4
+# On so short a tail the best candidate is often only lucky. The first one within this many mean squared errors of a
+# cell from the best is taken.
+MARGIN = 3.0
 
 
 class RegressionFit(NamedTuple):
@@ -50,6 +51,7 @@ class _Trial(NamedTuple):
     trained: Trained
     forecasts: Float[Array, "row column step"]
     losses: Float[Array, "row column"]  # over the validation tail that starts at this origin
+    preferred: Int[Array, ""]  # the candidate that this tail chooses, counted along the rows
     outcomes: Float[Array, " step"]
     usable: Bool[Array, ""]
 
@@ -87,10 +89,7 @@ class Regression:
             return self._trial(*self._pose(origin.known, inputs), origin, inputs, tail)
 
         trials = jax.lax.map(trial_at, offsets)
-        losses = jnp.where(trials.usable[:, None, None], trials.losses, 0).reshape(len(offsets), -1)
-        losses = jnp.pad(losses[TAIL_ORIGINS:], ((0, TAIL_ORIGINS), (0, 0)))
-        slack = MARGIN * losses.min(axis=1, keepdims=True) + jnp.finfo(losses.dtype).eps * (history.claims**2).sum()
-        best = jnp.argmax(losses <= losses.min(axis=1, keepdims=True) + slack, axis=1)
+        best = jnp.pad((trials.preferred * trials.usable)[TAIL_ORIGINS:], (0, TAIL_ORIGINS))
         rows, columns = jnp.divmod(best, trials.losses.shape[2])
         forecasts = trials.forecasts[np.arange(len(offsets)), rows, columns]
         misses = trials.forecasts[TAIL_ORIGINS, rows[0], columns[0]] - trials.outcomes[TAIL_ORIGINS]
@@ -107,16 +106,20 @@ class Regression:
         return FORMS[self.form].pose(history, inputs, self.counts, self.lags)
 
     def _trial(self, form: Form, points: Points, origin: Origin, inputs: Inputs, tail: Array) -> _Trial:
+        units = origin.units * (jnp.arange(len(origin.units)) < tail)[:, None]
+
         def judge(candidate: Trained) -> tuple[Array, Scalar]:
             cells = self._cells(form, candidate, inputs, origin.known, origin.units, repairable=True)
             # The paper's wSSE. For rates alone it is the plain sum of squares.
-            by_step = ratio((cells - origin.claims) ** 2, origin.units).sum(axis=1)
-            loss = jnp.where(jnp.arange(len(by_step)) < tail, by_step, 0).sum()
+            loss = ratio((cells - origin.claims) ** 2, units).sum()
             return cells.sum(axis=1), jnp.where(jnp.isnan(loss), jnp.inf, loss)
 
         trained = self.learner.train(points)
         usable = ((points.weights > 0).sum() >= FEWEST_POINTS) & origin.known.claims.any()
-        return _Trial(form, trained, *trained.each(judge), origin.claims.sum(axis=1), usable)
+        forecasts, losses = trained.each(judge)
+        rounding = jnp.finfo(losses.dtype).eps * ratio(origin.claims**2, units).sum()
+        good = losses <= losses.min() * (1 + ratio(MARGIN, (units > 0).sum())) + rounding
+        return _Trial(form, trained, forecasts, losses, jnp.argmax(good), origin.claims.sum(axis=1), usable)
 
     def _cells(
         self, form: Form, candidate: Trained, inputs: Inputs, history: History, future: Future, repairable: bool
@@ -125,7 +128,7 @@ class Regression:
         return form.cells(partial(self.learner.predict, candidate), inputs, widths, future, repairable)
 
 
-def search_settings(
+def _search_settings(
     model: Regression, history: History, inputs: Inputs, seed: ArrayLike, weighted: ArrayLike
 ) -> SupportVectors:
     """Return the one setting that the paper's genetic search finds best on the validation tail."""
@@ -153,5 +156,5 @@ class GeneticRegression(Regression):
 
     def fit(self, history: History, inputs: Inputs) -> RegressionFit:
         """The search is too slow to repeat at each origin, so the origins inside its tail give no errors."""
-        tuned = replace(self, learner=search_settings(self, history, inputs, self.seed, self.weighted))
+        tuned = replace(self, learner=_search_settings(self, history, inputs, self.seed, self.weighted))
         return tuned._fit(history, inputs, np.arange(ORIGINS) >= TAIL_ORIGINS)

@@ -1,0 +1,104 @@
+"""The SVR models and networks: their learners, their tuning and their extra inputs."""
+
+import jax
+import numpy as np
+import polars as pl
+import pytest
+from sklearn.svm import SVR
+
+import wfjax
+from wfjax.analysis.fitters.extra_inputs import read_extra_inputs
+from wfjax.models.history import History
+from wfjax.models.regression.forms import MOST_POINTS, CountsForm, RatesForm
+
+CARS = wfjax.datasets.load("car_repairs_per_1000")
+RATES = wfjax.datasets.load("electronics_claim_rate").select("age", rate="claims_per_10000")
+
+
+def test_tsvr_is_a_weighted_svr_on_three_lags_fed_its_own_forecasts():
+    fit = wfjax.fit(wfjax.read(RATES), "tsvr")
+    chosen, rates = fit.to_frame().row(0, named=True), RATES["rate"].to_list()
+    lags = np.array([[rates[max(age - lag, 0)] for lag in (1, 2, 3)] for age in range(1, len(rates))])
+    targets, slope = np.array(rates[1:]), chosen["weight_slope"]
+    weights = 2 / (1 + np.exp(slope - 2 * slope * np.arange(1, len(targets) + 1) / len(targets)))
+    x, y = (lags - lags.mean(axis=0)) / lags.std(axis=0), targets / targets.std()
+    machine = SVR(C=chosen["cost"], epsilon=chosen["epsilon"], gamma=chosen["gamma"] / 3, tol=1e-9).fit(x, y, weights)
+    shift = np.average(y - machine.predict(x), weights=weights)
+    for _ in range(6):
+        latest = (rates[:-4:-1] - lags.mean(axis=0)) / lags.std(axis=0)
+        rates.append((machine.predict([latest])[0] + shift) * targets.std())
+    np.testing.assert_allclose(fit.forecast(6).by_period.mean[0], rates[-6:], rtol=1e-3)
+
+
+def test_the_genetic_search_reaches_the_published_error_on_the_cars():
+    """Wu and Akbarov (2011), Table 6: 71.62 over the six months that the search tunes on."""
+    portfolio = wfjax.read(CARS.select("age", rate="current_model_year"))
+    fit = wfjax.fit(portfolio, "tsvr", tuning="genetic", inputs=CARS.select("age", "prior_model_year", month="age"))
+    assert fit.to_frame()["validation_mse"][0] <= 71.62
+
+
+def test_svr_is_unweighted():
+    assert wfjax.fit(wfjax.read(RATES), "svr").to_frame()["weight_slope"][0] == 0
+
+
+@pytest.mark.parametrize("model", ["tsvr", "mlp", "rbfn"])
+def test_an_input_that_explains_the_rates_improves_the_forecast(model):
+    ages = np.arange(1, 43)
+    driver = np.random.default_rng(0).uniform(1, 3, len(ages))
+    portfolio = wfjax.read(pl.DataFrame({"age": ages, "rate": 2 * driver}).head(36))
+    without, informed = (
+        np.abs(wfjax.fit(portfolio, model, inputs=inputs).forecast(6).by_period.mean[0] - 2 * driver[36:]).mean()
+        for inputs in (None, pl.DataFrame({"age": ages, "driver": driver}))
+    )
+    assert informed < (0.8 if model == "rbfn" else 0.2) * without
+
+
+def test_the_seed_decides_a_network():
+    first, again, other = (wfjax.fit(wfjax.read(RATES), "mlp", seed=seed).forecast().totals.mean for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_a_product_without_inputs_is_fitted_without_them_and_marked():
+    portfolio = wfjax.read(pl.concat([RATES.with_columns(product=pl.lit(name)) for name in "AB"]))
+    forecast = wfjax.fit(portfolio, "tsvr", inputs=RATES.select("age", product=pl.lit("A"), month="age")).forecast()
+    assert forecast.to_frame("fits").select("status", "inputs_to_age").rows() == [("ok", 34), ("input missing", None)]
+    np.testing.assert_allclose(forecast.by_period.mean[1], wfjax.fit(portfolio, "tsvr").forecast().by_period.mean[1])
+
+
+def test_inputs_are_interpolated_and_held_beyond_their_ends():
+    values, last_age = read_extra_inputs(pl.DataFrame({"age": [4, 1, 2], "x": [7, 1, None]}), wfjax.read(RATES))
+    assert values[0, :6, 0].tolist() == [1, 1, 3, 5, 7, 7]
+    assert last_age.tolist() == [4]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"tuning": "random"}, "tuning: 'random' is not one of grid, genetic"),
+        ({"form": "logs"}, "form: 'logs' is not one of rates, counts"),
+        ({"form": "counts"}, "add an at_risk column"),
+        ({"inputs": pl.DataFrame({"x": [1]})}, "no column age"),
+        ({"inputs": pl.DataFrame({"age": [1]})}, "input columns, found 0"),
+        ({"inputs": pl.DataFrame({"age": [1, 1], "x": [1, 2]})}, "age 1 has two rows"),
+        ({"inputs": pl.DataFrame({"age": [1], "x": ["high"]})}, "x is 'high', not a number"),
+        ({"inputs": pl.DataFrame({"product": ["Z"], "age": [1], "x": [1]})}, "none of its products"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(wfjax.InputError, match=message):
+        wfjax.fit(wfjax.read(RATES), "svr", **options)
+
+
+def test_the_command_takes_an_inputs_file(command, tmp_path):
+    RATES.write_csv(tmp_path / "rates.csv")
+    RATES.select("age", month="age").write_csv(tmp_path / "inputs.csv")
+    options = ("--model", "tsvr", "--inputs", tmp_path / "inputs.csv", "--out", tmp_path / "out")
+    assert command("forecast", tmp_path / "rates.csv", *options).exit_code == 0
+    assert pl.read_csv(tmp_path / "out" / "fits.csv").select("model", "inputs_to_age").row(0) == ("tsvr", 34)
+
+
+@pytest.mark.parametrize("form", [RatesForm, CountsForm])
+def test_the_longest_history_is_reduced_to_a_small_kernel(form):
+    grid, inputs = (jax.ShapeDtypeStruct(shape, np.float32) for shape in [(1200, 1200), (48, 1)])
+    points = jax.eval_shape(lambda *data: form.pose(*data, True, 3)[1], History(grid, grid), inputs)
+    assert len(points.features) == MOST_POINTS
