@@ -30,14 +30,21 @@ class StatedLag(NamedTuple):
     mean: float | None  # if that is all that was stated
 
 
+def gamma_within(lag: Shares, mean: float, shape: float) -> Shares:
+    """Return the chance that a gamma lag, from any time in one period, is over by the end of `lag` periods more."""
+
+    def waited(time: np.ndarray) -> np.ndarray:
+        scaled = np.maximum(time, 0) * shape / mean
+        return time * special.gammaincc(shape, scaled) + mean * special.gammainc(shape + 1, scaled)
+
+    return np.clip(1 - waited(lag + 1) + waited(lag), 0, 1)
+
+
 def gamma_lag(mean: float, shape: float = USUAL_SHAPE) -> Float[np.ndarray, " lag"]:
-    """Return cumulative shares by whole periods, of a gamma lag that starts at any time in its period."""
     if mean == 0:
         return np.ones(1)
-    time = np.arange(15 * mean + 3)
-    scaled = time * shape / mean
-    waiting = np.diff(time * special.gammaincc(shape, scaled) + mean * special.gammainc(shape + 1, scaled))
-    return np.append(1 - np.minimum(waiting[waiting > NEGLIGIBLE_TAIL], 1), 1)
+    within = gamma_within(np.arange(15 * mean + 2), mean, shape)
+    return np.append(within[within < 1 - NEGLIGIBLE_TAIL], 1)
 
 
 def stated_lag(value: object, name: str) -> StatedLag:

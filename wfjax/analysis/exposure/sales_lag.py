@@ -62,7 +62,7 @@ def by_service(portfolio: Portfolio, within: Within) -> Portfolio:
     if not dated.all():
         undated = claims.take(~dated)
         _check_possible(portfolio, undated, within)
-        row, lags, count = draw_lags(undated, shares, lag_weights(portfolio, shares)[0], cover[~dated])
+        row, lags, count = draw_lags(undated, shares, lag_weights(portfolio, shares), cover[~dated])
         drawn = undated.take(row)
         costs = {"cost": drawn.details["cost"] * count / drawn.count} if "cost" in drawn.details else {}
         parts.append(_delayed(replace(drawn, count=count, details=drawn.details | costs), lags))

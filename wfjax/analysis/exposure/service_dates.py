@@ -5,12 +5,13 @@ curve by age is fitted first, to the claims by age since shipment.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy import special
 
-from wfjax.analysis.exposure.delays import USUAL_SHAPE, gamma_lag
+from wfjax.analysis.exposure.delays import USUAL_SHAPE, gamma_lag, gamma_within
 from wfjax.data.events import Events
 from wfjax.data.portfolio import LEADS, Portfolio
 
@@ -20,24 +21,53 @@ POWERS = np.geomspace(0.25, 4, 33)
 EARLY_EXCESS = (0.0, 0.5, 2.0, 6.0)
 EARLY_PERIODS = 3
 LAG_SHAPES = USUAL_SHAPE * 2 ** np.arange(-1.5, 2.1, 0.25)
+STEPS_A_PERIOD = 4
 ROWS_AT_ONCE = 256
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
+class _ByShipment(NamedTuple):
+    exposure: Float[np.ndarray, "row age"]  # by age since shipment
+    claims: Float[np.ndarray, "row age"]  # likewise
+    counted: Float[np.ndarray, "row age"]  # the share under cover, by age in service
+
+
 def likeliest_lag(portfolio: Portfolio, mean: float) -> tuple[Float[np.ndarray, " lag"], float]:
     """Return the gamma lag of this mean that best explains how the largest products' claims set in, and its shape."""
-    largest = replace(portfolio, rewind=None).select(np.argsort(-portfolio.claim_totals, kind="stable")[:ROWS_AT_ONCE])
+    largest = np.argsort(-portfolio.claim_totals, kind="stable")[:ROWS_AT_ONCE]
+    exposure, claims, counted = _by_shipment(replace(portfolio, rewind=None).select(largest))
+    # The shape shows in the first few periods, where whole periods are too coarse for the curve.
+    cells, lead = exposure.shape[1], LEADS[portfolio.timing]
+    steps = STEPS_A_PERIOD if portfolio.timing == "spread" else 1
+    edges = np.maximum(np.arange(cells * steps + 1) / steps - lead, 0)
+    curves, prior = _rough_curves(edges)
+    weighted = curves * counted.repeat(steps, axis=1)[:, None]
+    ages = (np.arange(cells * steps) + 0.5) / steps - 0.5
 
     def evidence(shape: float) -> float:
-        shares = np.tile(np.diff(gamma_lag(mean, shape), prepend=0), (len(largest.products), 1))
-        return lag_weights(largest, shares)[1] - 2 * np.log(shape / USUAL_SHAPE) ** 2
+        delay = np.diff(gamma_within(np.arange(-1, cells) - ages[:, None], mean, shape)).clip(0)
+        fits = _log_likelihoods(weighted @ delay * exposure[:, None], claims) + prior
+        return special.logsumexp(fits, axis=1).sum() - 2 * np.log(shape / USUAL_SHAPE) ** 2
 
     shape = max(LAG_SHAPES, key=evidence)
     return gamma_lag(mean, shape), shape
 
 
-def lag_weights(portfolio: Portfolio, shares: Shares) -> tuple[Float[np.ndarray, "row age"], float]:
-    """Return each row's claims per unit by age in service, up to a factor, and the log evidence for these shares."""
+def lag_weights(portfolio: Portfolio, shares: Shares) -> Float[np.ndarray, "row age"]:
+    """Return each row's claims per unit by age in service, up to a factor. Cohorts are still by shipment."""
+    exposure, claims, counted = _by_shipment(portfolio)
+    rows, cells = exposure.shape
+    curves, prior = _rough_curves(np.maximum(np.arange(cells + 1) - LEADS[portfolio.timing], 0))
+    weights, lag = np.zeros((rows, cells)), np.arange(cells) - np.arange(cells)[:, None]
+    for first in range(0, rows, ROWS_AT_ONCE):
+        some = slice(first, first + ROWS_AT_ONCE)
+        delay = np.pad(shares[some], ((0, 0), (0, cells)))[:, np.where(lag >= 0, lag, -1)]
+        fits = _log_likelihoods(curves @ (delay * counted[some, :, None] * exposure[some, None]), claims[some])
+        weights[some] = special.softmax(fits + prior, axis=1) @ curves * counted[some]
+    return weights
+
+
+def _by_shipment(portfolio: Portfolio) -> _ByShipment:
     rows, cells = len(portfolio.products), int(portfolio.lengths.max())
     ages, claims = np.arange(cells), portfolio.claims
     sales = portfolio.sales.take((portfolio.sales.sale <= portfolio.last_period) & (portfolio.sales.count > 0))
@@ -47,24 +77,18 @@ def lag_weights(portfolio: Portfolio, shares: Shares) -> tuple[Float[np.ndarray,
     np.maximum.at(cover, sales.product, sales.details["cover"])
     reported = portfolio.reported_share(portfolio.last_period - ages)
     exposure = np.stack([(shipped[:, age:] * reported[:, : cells - age]).sum(axis=1) for age in ages], axis=1)
-
-    lead = LEADS[portfolio.timing]
-    counted = np.clip(cover[:, None] + lead - ages, 0, 1)
+    counted = np.clip(cover[:, None] + LEADS[portfolio.timing] - ages, 0, 1)
     if portfolio.usage is not None:
         counted = counted * portfolio.usage.within(cells, portfolio.timing)
-    curves, prior = _rough_curves(np.maximum(np.arange(cells + 1) - lead, 0))
+    return _ByShipment(exposure, claimed, counted)
 
-    weights, evidence, lag = np.zeros((rows, cells)), 0.0, ages - ages[:, None]
-    for first in range(0, rows, ROWS_AT_ONCE):
-        some = slice(first, first + ROWS_AT_ONCE)
-        delay = np.pad(shares[some], ((0, 0), (0, cells)))[:, np.where(lag >= 0, lag, -1)]
-        expected = curves @ (delay * counted[some, :, None] * exposure[some, None]) + 1e-300
-        split = np.log(expected) - np.log(expected.sum(axis=2, keepdims=True))
-        fit = np.einsum("rca,ra->rc", split, claimed[some]) + prior
-        likelihood = special.logsumexp(fit, axis=1, keepdims=True)
-        weights[some] = np.exp(fit - likelihood) @ curves * counted[some]
-        evidence += likelihood.sum()
-    return weights, evidence
+
+def _log_likelihoods(
+    expected: Float[np.ndarray, "row curve age"], claims: Float[np.ndarray, "row age"]
+) -> Float[np.ndarray, "row curve"]:
+    """The curves' levels are free, so only the split between ages counts."""
+    expected = expected + 1e-300
+    return np.einsum("rca,ra->rc", np.log(expected) - np.log(expected.sum(axis=2, keepdims=True)), claims)
 
 
 def _rough_curves(edges: np.ndarray) -> tuple[Float[np.ndarray, "curve age"], Float[np.ndarray, " curve"]]:

@@ -1,0 +1,1 @@
+"""Analyses of records of single units, with exact ages."""

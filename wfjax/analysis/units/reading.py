@@ -1,0 +1,84 @@
+"""The public call that reads unit records."""
+
+from numbers import Integral, Real
+
+import numpy as np
+import polars as pl
+
+from wfjax.analysis.exposure.mileage import Limit, MileageOptions, Mileages, find_usage, require_usage
+from wfjax.analysis.exposure.usage_fit import exact_ages
+from wfjax.analysis.units.exits import UNCLAIMED, Unclaimed, mileage_exits
+from wfjax.analysis.units.records import UnitRecords
+from wfjax.data.frames import frame_kind
+from wfjax.data.parts import number_distinct
+from wfjax.data.tables import Source, Table, load_table
+from wfjax.data.unit_tables import UnitAges, read_unit_ages, stripped
+from wfjax.data.usage import Family
+from wfjax.errors import InputError
+
+
+def read(
+    units: Source,
+    claims: Source = None,
+    *,
+    as_of: object = None,
+    warranty: float | None = None,
+    repairable: bool = True,
+    mileage_limit: Limit = None,
+    usage: float | None = None,
+    usage_cv: float | None = None,
+    usage_family: Family | None = None,
+    unclaimed: Unclaimed = "conditional",
+    seed: int = 0,
+) -> UnitRecords:
+    """Read a row for every unit, with or without claims, and a row for every claim.
+
+    Args:
+        units: `unit`, and `sale_date` or its present `age` in months or `age_days`. Optional: `retire_date`,
+            `warranty`, `product` and covariates.
+        claims: `unit`, and `claim_date`, `age` or `age_days`. Optional: `mileage`, `subsystem` and `cost`.
+            Without it, `units` has a `claim_date` that may be blank, or an age and `failed`.
+        as_of: The last day or month of known claims; by default the last claim's date.
+        warranty: Months of cover, where a unit has no `warranty` of its own.
+        repairable: False if a unit leaves the population at its claim.
+        mileage_limit, usage, usage_cv, usage_family: As for `wfjax.read`.
+        unclaimed: How units without a claim draw their usage: `conditional` on that, or as in the `paper`.
+        seed: For those draws.
+    """
+    options = MileageOptions(mileage_limit, usage, usage_cv, usage_family)
+    if warranty is not None and not (isinstance(warranty, Real) and warranty > 0):
+        raise InputError(f"warranty: {warranty!r} is not a number of months above 0")
+    if unclaimed not in UNCLAIMED:
+        raise InputError(f"unclaimed: {unclaimed!r} is not one of {', '.join(UNCLAIMED)}")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"seed: {seed!r} is not a whole number, 0 or more")
+    unit_table = load_table(units, "units")
+    claim_table = unit_table if claims is None else load_table(claims, "claims")
+    if claims is not None and claim_table.has("claims"):
+        claim_table.reject(claim_table.counts("claims") != 1, lambda _: "claims is not 1; give each claim its own row")
+    ages, notes = read_unit_ages(unit_table, claim_table, as_of, warranty)
+    if not repairable:
+        repeated = np.zeros(len(claim_table), dtype=bool)
+        repeated[ages.claim_row] = ~pl.Series(ages.claim_unit).is_first_distinct().to_numpy()
+        claim_table.reject(repeated, lambda _: "this unit has another claim, but units are non-repairable")
+        ages.time_limit[ages.claim_unit] = ages.claim_age
+
+    exits = np.full(len(ages.age), np.inf)
+    if options.wanted:
+        names = stripped(unit_table, "product").to_list() if unit_table.has("product") else None
+        products, group = number_distinct(names) if names else (("all",), np.zeros(len(unit_table), dtype=np.int32))
+        mileages = _mileages(claim_table, ages, group[ages.unit_row])
+        found = find_usage(options, mileages, options.limits(products), 12)
+        exits = mileage_exits(
+            ages, group[ages.unit_row], mileages.mileage, found.used, require_usage(found), unclaimed, seed
+        )
+        notes += found.notes
+    return UnitRecords(unit_table, claim_table, ages, exits, repairable, frame_kind(units), tuple(notes))
+
+
+def _mileages(claims: Table, ages: UnitAges, group: np.ndarray) -> Mileages:
+    age, mileage = ages.claim_age, np.full(len(claims), np.nan)
+    if claims.has("mileage"):
+        texts = stripped(claims, "mileage").str.replace_all(r",(\d{3})", "$1")
+        mileage = texts.cast(pl.Float64, strict=False).to_numpy()
+    return Mileages(group[ages.claim_unit], mileage[ages.claim_row], np.ones(len(age)), age, *exact_ages(age), age < 1)
