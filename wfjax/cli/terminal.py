@@ -3,10 +3,9 @@
 import sys
 from collections.abc import Iterable, Sequence
 
+from wfjax.wording import figure, printable
 
-def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+__all__ = ["figure", "print_note", "print_result", "print_table", "printable"]
 
 
 def print_note(text: str) -> None:
@@ -30,13 +29,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*(Text(_encodable(printable(cell))) for cell in row))
     Console(highlight=False).print(table)
-
-
-def figure(value: float) -> str:
-    """Round to what a reader can use."""
-    if abs(value) >= 100 or value % 1 == 0:
-        return f"{value:,.0f}"
-    return f"{value:.1f}" if abs(value) >= 1 else f"{value:.2g}"
 
 
 def _encodable(text: str) -> str:

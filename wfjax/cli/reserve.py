@@ -1,0 +1,76 @@
+"""`wfjax reserve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wfjax.cli.inputs import Inputs
+from wfjax.cli.models import ModelChoice
+from wfjax.cli.options import Levels
+from wfjax.cli.output import Output
+from wfjax.cli.terminal import figure, print_note, print_result, print_table
+from wfjax.errors import InputError
+
+if TYPE_CHECKING:
+    from wfjax.analysis.reserving import Reserve
+
+PRODUCTS_SHOWN = 8
+
+
+def money_option(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Money", show_default=False)
+
+
+Cost = Annotated[
+    str | None, money_option("Cost per claim: a number, or a file of product, cost. By default the claims' own costs.")
+]
+
+
+def reserve(
+    inputs: Inputs,
+    output: Output,
+    model: ModelChoice,
+    cost: Cost = None,
+    inflation: Annotated[float, money_option("Inflation of claim costs, in percent a year.")] = 0.0,
+    discount: Annotated[float, money_option("Discount rate, in percent a year.")] = 0.0,
+    since: Annotated[str | None, money_option("An earlier period, from which to roll the reserve forward.")] = None,
+    level: Levels = None,
+) -> None:
+    """Estimate the money to set aside for units already sold."""
+    from wfjax.analysis.liability import Basis
+    from wfjax.analysis.reserving import reserve_with
+
+    stated = number_or_file(cost)
+    output.check()
+    result = reserve_with(inputs.read(), model.chosen(), stated, Basis(inflation, discount), since, level)
+    for note in result.notes:
+        print_note(note)
+    _print_summary(result)
+    output.write(result)
+
+
+def number_or_file(cost: str | None) -> float | Path | None:
+    if cost is None:
+        return None
+    try:
+        return float(cost)
+    except ValueError:
+        if not Path(cost).is_file():
+            raise InputError(f"--cost: {cost!r} is neither a plain number, such as 1250.50, nor a file") from None
+        return Path(cost)
+
+
+def _print_summary(result: "Reserve") -> None:
+    from wfjax.report.views.reserve import MOVEMENTS, ReserveView
+
+    view, tables, level = ReserveView(result), result._tables(), f"{max(result.levels):.10g}"
+    for sentence in (view.headline(), *view.summary()):
+        print_result(sentence)
+    if len(tables["reserve"]) > 1:
+        largest = tables["reserve"].sort("mean", descending=True, maintain_order=True).head(PRODUCTS_SHOWN)
+        rows = largest.select("product", "claims", "mean", f"lo_{level}", f"hi_{level}").iter_rows()
+        header = ["Largest reserves", "Claims", "Reserve", f"{level}% from", "to"]
+        print_table(header, [(name, *map(figure, figures)) for name, *figures in rows])
+    if "roll_forward" in tables:
+        print_table(["Roll-forward", "Amount"], zip(MOVEMENTS.values(), view.movements(), strict=True))
