@@ -34,5 +34,7 @@ def read(
     Raises:
         InputError: with the file, the row and the cause.
     """
-    options = ReadOptions(as_of=as_of, warranty=warranty, repairable=repairable, timing=timing)
+    lag = adjustments.get("sales_lag")
+    delayed = None if lag is None else str(lag) not in ("0", "0.0")
+    options = ReadOptions(as_of=as_of, warranty=warranty, repairable=repairable, timing=timing, sales_lag=delayed)
     return adjust(read_portfolio(claims, sales, retired, options), **adjustments)

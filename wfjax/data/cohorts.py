@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 from jaxtyping import Bool, Int
 
 from wfjax.data.calendar import Calendar
@@ -22,13 +23,16 @@ def portfolio_from_cohorts(claims: Table, sales: Table, retired: Table | None, o
         raise InputError(f"{sales.name}: there are no rows below the header")
     products, sold = _read_sales(sales, calendar, options)
     cohorts = _Cohorts(products, sold, sales, calendar)
-    claimed = replace(cohorts.events(claims, "claim_month", "claims"), details=_claim_details(claims, calendar))
+    claimed = cohorts.events(claims, "claim_month", "claims")
+    claimed = replace(claimed, details=_claim_details(claims, calendar))
     removed = Events.none() if retired is None else cohorts.events(retired, "retire_month", "units")
+    if retired is not None:
+        removed = replace(removed, details=_texts(retired, "stratum"))
 
     if options.as_of is not None:
         last = calendar.option(options.as_of, "as-of")
     elif len(claimed):
-        last = int(claimed.period.max())
+        last = int(np.fmax(claimed.details.get("report_period", np.nan), claimed.period).max())
     else:
         raise InputError(f"{claims.name}: there are no rows below the header. If there were no claims, give --as-of")
     _check_span(last, claims, claimed, sales, sold, calendar)
@@ -39,6 +43,9 @@ def portfolio_from_cohorts(claims: Table, sales: Table, retired: Table | None, o
             known & (claimed.age == 0), lambda _: "timing 'end' allows no claim in its sale period; use 'spread'"
         )
     covered = claimed.age <= cohorts.longest_cover(claimed) - (options.timing == "start")
+    # With a sales lag, cover counts from entry into service, and is applied once that is known.
+    in_stock = claimed.details.get("service_period", claimed.sale) > claimed.sale
+    covered |= bool(in_stock.any()) if options.sales_lag is None else options.sales_lag
     notes = [
         f"{claimed.count[left_out].sum():,.0f} claims {why}."
         for left_out, why in [
@@ -104,19 +111,40 @@ def _read_sales(sales: Table, calendar: Calendar, options: ReadOptions) -> tuple
         sales.reject(stated == 0, lambda _: "warranty is 0; leave it blank for the default cover")
         cover = np.where(np.isnan(stated), cover, stated)
     sale = sales.periods("sale_month", calendar)
-    return products, Events(product, sale, np.zeros_like(sale), sales.counts("units"), {"cover": cover})
+    return products, Events(
+        product, sale, np.zeros_like(sale), sales.counts("units"), {"cover": cover} | _texts(sales, "stratum")
+    )
 
 
 def _claim_details(claims: Table, calendar: Calendar) -> dict[str, np.ndarray]:
-    details: dict[str, np.ndarray] = {}
-    for column in ("cost", "mileage"):
-        if claims.has(column):
-            details[column] = claims.numbers(column, blanks=True)
-    if claims.has("report_month"):
-        details["report_period"] = claims.periods("report_month", calendar)
-    if claims.has("subsystem"):
-        texts, places = claims.categories("subsystem")
-        details["subsystem"] = np.array([text.strip() for text in texts], dtype=object)[places]
+    details = _texts(claims, "subsystem", "stratum")
+    if claims.has("cost"):
+        details["cost"] = claims.numbers("cost", blanks=True)
+    if claims.has("mileage"):
+        texts = claims.frame["mileage"].cast(pl.String).str.strip_chars().str.replace_all(r",(\d{3})", "$1")
+        details["mileage"] = texts.cast(pl.Float64, strict=False).to_numpy()
+    for event in ("report", "service"):
+        if claims.has(column := f"{event}_month"):
+            texts, places = claims.categories(column)
+            periods = np.array([calendar.parse(text) for text in texts], dtype=float)
+            unread = np.isnan(periods) & np.array([bool(text.strip()) for text in texts], dtype=bool)
+            claims.reject(unread[places], lambda row, c=column: f"{c} is {claims.shown(c, row)}, not a date")
+            details[f"{event}_period"] = periods[places]
+    days = []
+    for column in ("sale_month", "claim_month"):
+        texts, places = claims.categories(column)
+        dates = pl.Series(texts, dtype=pl.String).str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
+        days.append(dates.cast(pl.Int32).cast(pl.Float64).to_numpy()[places] if dates.dt.day().n_unique() > 4 else None)
+    if days[0] is not None and days[1] is not None:
+        details["age_days"] = days[1] - days[0]
+    return details
+
+
+def _texts(table: Table, *columns: str) -> dict[str, np.ndarray]:
+    details = {}
+    for column in filter(table.has, columns):
+        texts, places = table.categories(column)
+        details[column] = np.array([text.strip() for text in texts], dtype=object)[places]
     return details
 
 

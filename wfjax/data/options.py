@@ -13,6 +13,7 @@ class ReadOptions:
     warranty: int | None = None
     repairable: bool = True
     timing: Timing | None = None
+    sales_lag: bool | None = None  # whether a stated one delays service; None if none is stated
 
     def __post_init__(self) -> None:
         if self.timing not in (None, *TIMINGS):

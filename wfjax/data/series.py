@@ -66,6 +66,15 @@ class SeriesSet:
         return np.where(inside, self.values[np.where(inside, self.stop[rows][..., None] - 1 + after_last, 0)], np.nan)
 
 
+def is_series(source: Source) -> bool:
+    """Say whether a file or frame holds demand series rather than claims."""
+    if isinstance(source, SeriesSet):
+        return True
+    table = load_table(_as_frame(source), "input")
+    claims = any(map(table.has, ("claims", "claim_month", "claim_date", "age")))
+    return not claims and any(map(table.has, PERIOD_COLUMNS)) and any(map(table.has, VALUE_COLUMNS))
+
+
 def read_series(source: Source, *, gaps: str = "error") -> SeriesSet:
     """Read `product, period, value` or `unique_id, ds, y` from a file or frame, or take one series as an array.
 
