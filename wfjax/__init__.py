@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wfjax import datasets, pure
+    from wfjax import datasets, pure, units
     from wfjax.analysis.fitting import Fit, fit
     from wfjax.analysis.forecasting import Forecast
     from wfjax.analysis.reading import read
@@ -34,7 +34,19 @@ _HOMES = {
     "reserve": "analysis.reserving",
 }
 
-__all__ = ["Fit", "Forecast", "InputError", "Portfolio", "custom_curve", "datasets", "fit", "pure", "read", "running"]
+__all__ = [
+    "Fit",
+    "Forecast",
+    "InputError",
+    "Portfolio",
+    "custom_curve",
+    "datasets",
+    "fit",
+    "pure",
+    "read",
+    "running",
+    "units",
+]
 
 
 def __getattr__(name: str) -> Any:
