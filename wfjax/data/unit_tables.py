@@ -13,6 +13,7 @@ from wfjax.errors import InputError
 DAYS_A_MONTH = 365.25 / 12
 OLDEST_MONTHS = 1200
 AGE_COLUMNS = {"age": 1.0, "age_days": DAYS_A_MONTH}
+YES_OR_NO = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
 class UnitAges(NamedTuple):
@@ -116,8 +117,8 @@ def _from_ages(units: Table, claims: Table, unit: np.ndarray) -> tuple[np.ndarra
     age = months(units)
     if claims is units:
         units.require("failed")
-        flags = stripped(units, "failed").str.to_lowercase().str.strip_suffix(".0")
-        failed, working = (flags.is_in(texts).to_numpy() for texts in (["1", "true", "yes"], ["0", "false", "no"]))
+        flags = stripped(units, "failed").str.to_lowercase().replace(YES_OR_NO).cast(pl.Float64, strict=False)
+        failed, working = flags.to_numpy() == 1, flags.to_numpy() == 0
         units.reject(~(failed | working), lambda row: f"failed is {units.shown('failed', row)}, not 0 or 1")
         return age, np.where(failed, age, np.inf), np.where(failed, age, np.nan)
     claim_age = months(claims)

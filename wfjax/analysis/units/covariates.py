@@ -8,7 +8,7 @@ import polars as pl
 from jaxtyping import Float, Int
 
 from wfjax.data.tables import Table
-from wfjax.data.unit_tables import stripped
+from wfjax.data.unit_tables import YES_OR_NO, stripped
 from wfjax.errors import InputError
 
 MOST_COLUMNS = 100
@@ -21,7 +21,7 @@ class Design(NamedTuple):
 
 
 def design_matrix(table: Table, rows: Int[np.ndarray, " unit"], covariates: Sequence[str]) -> Design:
-    """Text is compared with its commonest value. Numbers count from their mean, or from 0 if they are all 0 or 1."""
+    """Text is compared with its commonest value. Numbers count from their mean, and yes-or-no values from no."""
     used = np.zeros(len(table), dtype=bool)
     used[rows] = True
     columns: list[tuple[np.ndarray, str, str]] = []
@@ -31,8 +31,8 @@ def design_matrix(table: Table, rows: Int[np.ndarray, " unit"], covariates: Sequ
         texts = stripped(table, column)
         table.reject(texts.is_in(["", "NaN"]).to_numpy() & used, lambda _, column=column: f"{column} is blank")  # type: ignore[misc]
         texts = texts.gather(rows)
-        numbers = texts.cast(pl.Float64, strict=False).to_numpy()
-        if texts.n_unique() == 1:
+        numbers = texts.str.to_lowercase().replace(YES_OR_NO).cast(pl.Float64, strict=False).to_numpy()
+        if texts.n_unique() == 1 or np.ptp(numbers) == 0:
             raise InputError(f"covariates: {column} is the same for every unit")
         if np.isfinite(numbers).all():
             centre = 0.0 if np.isin(numbers, (0, 1)).all() else numbers.mean()
