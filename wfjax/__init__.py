@@ -28,7 +28,7 @@ _HOMES = {
     "WeightedSVR": "analysis.estimator",
     "alerts": "analysis.alerts",
     "backtest": "analysis.backtesting",
-    "backtest_demand": "analysis.demand",
+    "backtest_demand": "analysis.series.backtesting",
     "check": "analysis.checking",
     "demand": "analysis.demand",
     "reserve": "analysis.reserving",

@@ -130,10 +130,10 @@ def test_a_backtest_repeats_the_forecasts_made_at_its_origins(sales, result):
     latest = forecasts.filter(origin="2023-12")
     assert_frame_equal(latest.filter(model="auto").select(result.to_frame().columns), result.to_frame())
     naive = latest.filter(model="seasonal-naive", product="item 00")
-    np.testing.assert_allclose(np.concatenate([naive["mean"], naive["actual"]]), sales["item 00"][-24:])
+    np.testing.assert_allclose(np.concatenate([naive["mean"], naive["observed"]]), sales["item 00"][-24:])
     auto = forecasts.filter(model="auto")
     assert scores["model"].to_list() == ["auto", "seasonal-naive"]
-    assert scores["wape"][0] == pytest.approx(100 * (auto["mean"] - auto["actual"]).abs().sum() / auto["actual"].sum())
+    assert scores["error"][0] == pytest.approx((auto["mean"] - auto["observed"]).abs().sum() / auto["observed"].sum())
 
 
 def test_a_backtest_scores_no_interpolated_value_and_names_what_it_leaves_out(sales):
@@ -141,8 +141,8 @@ def test_a_backtest_scores_no_interpolated_value_and_names_what_it_leaves_out(sa
         pl.col("period") != "2024-05"
     )
     backtest = wfjax.backtest_demand(frame, season=12, origins=1, models="seasonal-naive", gaps="interpolate")
-    assert backtest.to_frame()["forecasts"].to_list() == [HORIZON - 1]
-    assert "not scored, such as 'ended'" in backtest.notes[-1]
+    assert backtest.to_frame()["cases"].to_list() == [HORIZON - 1]
+    assert "no later values: 1 product, such as 'ended'" in backtest.notes[-1]
     with pytest.raises(wfjax.InputError, match="too short to hold out 12"):
         wfjax.backtest_demand(WAVE[:10], season=12)
 

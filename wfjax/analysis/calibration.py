@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from jaxtyping import Float
 from scipy import special
 
@@ -27,21 +28,41 @@ class PastForecasts(NamedTuple):
 
 def variance_scale(past: PastForecasts) -> float:
     """Return the factor on variance beyond count noise at which past intervals would have held as stated."""
-    excess = past.variance - past.mean
     # Where count noise is nearly everything, no scale changes the interval.
-    telling = (past.mean > 0.5) & (excess > 0.1 * past.mean) & np.isfinite(excess)
-    if not telling.any():
+    telling = _substantial(past, 1.1)
+    if not len(telling.mean):
         return 1.0
-    mean, excess, outcome = (values[telling, None] for values in (past.mean, excess, past.outcome))
-    size, chance = mean**2 / (SCALES * excess), mean / (mean + SCALES * excess)
+    held = _shares_held(telling, SCALES)
+    misfit = len(telling.mean) / OVERLAP * ((held - LEVELS) ** 2 / (LEVELS * (1 - LEVELS))).mean(axis=1)
+    misfit += (np.log(SCALES) / SCALE_DOUBT) ** 2
+    return float(np.exp(special.softmax(-misfit / 2) @ np.log(SCALES)))
+
+
+def track_record(past: PastForecasts, scale: float) -> pl.DataFrame | None:
+    """Return the share of past outcomes inside their intervals, before and after the scale that was fitted to them."""
+    past = _substantial(past, 0.0)
+    if not len(past.mean):
+        return None
+    before, after = _shares_held(past, np.array([1, scale]))
+    return pl.DataFrame(
+        {"level": np.round(100 * LEVELS), "forecasts": len(past.mean), "held_before": before, "held": after}
+    )
+
+
+def _substantial(past: PastForecasts, least_dispersion: float) -> PastForecasts:
+    kept = (past.mean > 0.5) & (past.variance > least_dispersion * past.mean) & np.isfinite(past.variance)
+    return PastForecasts(*(values[kept] for values in past))
+
+
+def _shares_held(past: PastForecasts, scales: Float[np.ndarray, " scale"]) -> Float[np.ndarray, "scale level"]:
+    mean, variance, outcome = (values[:, None] for values in past)
+    excess = scales * np.maximum(variance - mean, 1e-6 * mean)
+    size, chance = mean**2 / excess, mean / (mean + excess)
     upper = special.betainc(size, outcome + 1, chance)
     lower = np.where(outcome >= 1, special.betainc(size, np.maximum(outcome, 1), chance), 0) - 1e-9
     # A count takes up a stretch of probability. The share of it inside the interval counts as held.
     inside = np.minimum(upper[..., None], 0.5 + LEVELS / 2) - np.maximum(lower[..., None], 0.5 - LEVELS / 2)
-    held = (np.maximum(inside, 0) / (upper - lower)[..., None]).mean(axis=0)
-    misfit = len(mean) / OVERLAP * ((held - LEVELS) ** 2 / (LEVELS * (1 - LEVELS))).mean(axis=1)
-    misfit += (np.log(SCALES) / SCALE_DOUBT) ** 2
-    return float(np.exp(special.softmax(-misfit / 2) @ np.log(SCALES)))
+    return (np.maximum(inside, 0) / (upper - lower)[..., None]).mean(axis=0)
 
 
 def shared_variances(errors: Recent, precisions: Recent, months: float) -> tuple[float, float]:

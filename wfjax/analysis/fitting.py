@@ -1,7 +1,8 @@
 """The public call that fits a portfolio, and its result."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -39,6 +40,19 @@ class Fit(Displayable):
     def to_frame(self) -> Any:
         """Return each product's model, curve, status and parameters, as a frame of the kind that came in."""
         return as_kind(self._table(), self.portfolio.frame_kind)
+
+    @property
+    def track_record(self) -> pl.DataFrame | None:
+        """How the intervals of `auto` or `dynamic` held on this portfolio's past, if it has one."""
+        return self._further_tables.get("track_record")
+
+    @cached_property
+    def _further_tables(self) -> dict[str, pl.DataFrame]:
+        makers: dict[str, dict[Callable[[], pl.DataFrame], None]] = {}
+        for group in self.groups:
+            for name, make in group.tables.items():
+                makers.setdefault(name, {})[make] = None
+        return {name: pl.concat([make() for make in each], how="diagonal_relaxed") for name, each in makers.items()}
 
     def _moments(self, worth: Float[np.ndarray, " horizon"]) -> tuple[Moments, "Fit"]:
         """Return the moments and the fit behind them, in which a product whose forecast overflowed falls back."""
@@ -95,6 +109,15 @@ def fit(
         curve: A curve's name, `auto` to choose one for each product, or a `wfjax.custom_curve`.
         theta: Recency weights of `wnhpp` and `wmnhpp`: `forecast` (the default), `likelihood`, or a number.
         solver: `newton` (the default) or `lbfgsb`, for the Poisson processes.
+        tuning: `grid` (the default) or `genetic`, for the SVR models.
+        inputs: A table of `product`, `age` and extra inputs, for the SVR models and the networks.
+        form: `rates` or `counts`: what `svr` and the networks regress.
+        references: `correlation`, `nearest` or product names, for the launch models.
+        cutoff: The least correlation of a reference, for `launch-cmle`.
+        bayes: Forecast from the posterior, by MCMC.
+        prior: With `bayes`, a stated belief; see `wfjax.bayes`.
+        hierarchical: With `bayes`, learn each family's prior by `nuts` or `svi`.
+        draws: With `bayes`, posterior draws a product.
         seed: For models that draw random numbers.
     """
     return fit_with(
@@ -118,9 +141,13 @@ def fit(
     )
 
 
-def fit_with(portfolio: Portfolio, options: FitOptions) -> Fit:
+def check_portfolio(portfolio: object) -> None:
     if not isinstance(portfolio, Portfolio):
         raise InputError(f"expected a portfolio from wfjax.read, not {type(portfolio).__name__}")
+
+
+def fit_with(portfolio: Portfolio, options: FitOptions) -> Fit:
+    check_portfolio(portfolio)
     if not (isinstance(options.seed, Integral) and 0 <= options.seed < 2**32):
         raise InputError(f"seed: {options.seed!r} is not a whole number from 0 to {2**32 - 1}")
     if options.bayes:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from wfjax.analysis.fitting import Fit
 
 LONGEST_HORIZON = 600
-TableName = Literal["forecast", "totals", "portfolio", "fits", "subsystems", "strata", "ibnr", "usage"]
 FIT_COLUMNS = ("product", "model", "curve", "status")
 
 
@@ -47,15 +46,12 @@ class Forecast(Displayable):
     def horizon(self) -> int:
         return self.by_period.mean.shape[1]
 
-    def to_frame(self, table: TableName = "forecast") -> Any:
+    def to_frame(self, table: str = "forecast") -> Any:
         """Return one of the tables that `wfjax forecast` writes, as a frame of the kind that came in.
 
-        `subsystems`, `strata`, `ibnr` and `usage` exist where the data has them.
+        `forecast`, `totals`, `portfolio` and `fits` always exist. Some data and some models add others.
         """
-        tables = self._tables()
-        if table not in tables:
-            raise InputError(f"table: {table!r} is not one of {', '.join(tables)}")
-        return as_kind(tables[table], self.portfolio.frame_kind)
+        return as_kind(self._named_table(table), self.portfolio.frame_kind)
 
     def what_if(
         self,
@@ -82,7 +78,7 @@ class Forecast(Displayable):
             tables["ibnr"] = self._unreported_table
         if portfolio.usage is not None:
             tables["usage"] = _usage_table(portfolio, portfolio.usage)
-        return tables
+        return tables | self.fit._further_tables
 
     def _row_tables(self) -> dict[str, pl.DataFrame]:
         periods, shared_periods = self.portfolio.period_labels(np.arange(1, self.horizon + 1))

@@ -1,9 +1,11 @@
 """Products that share one model and one padded shape, fitted and predicted as a batch."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 from jaxtyping import Bool, Int, PyTree
 
 from wfjax.batch import map_rows, plan_buckets, take_rows
@@ -26,6 +28,8 @@ class Group:
     fitted: PyTree
     status: np.ndarray  # text, by product
     columns: dict[str, np.ndarray]  # the rest of fits.csv
+    # Further tables by file stem, made when asked for. Groups may share one function, or each add rows.
+    tables: dict[str, Callable[[], pl.DataFrame]] = field(default_factory=dict)
 
     def take(self, kept: Bool[np.ndarray, " row"]) -> "Group":
         fitted, status, columns = take_rows((self.fitted, self.status, list(self.columns.values())), kept)

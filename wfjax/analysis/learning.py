@@ -13,8 +13,9 @@ import numpy as np
 from jaxtyping import Float
 
 from wfjax.analysis.attrition import forecast_attrition
-from wfjax.analysis.calibration import PastForecasts, shared_variances, variance_scale
+from wfjax.analysis.calibration import PastForecasts, shared_variances, track_record, variance_scale
 from wfjax.analysis.groups import Group, Rows, fit_groups, load_histories
+from wfjax.analysis.origins import later_claims
 from wfjax.analysis.pooling import Evidence, Pool, evidence_between, family_numbers, mixture_weights
 from wfjax.batch import map_rows, take_rows
 from wfjax.data.portfolio import Portfolio
@@ -69,14 +70,17 @@ def fit_learning(name: str, model: Any, portfolio: Portfolio) -> list[Group]:
     known, groups = _learn(name, model, sample, known)
 
     lesson = _lessons(groups)
-    scale = variance_scale(PastForecasts(*map(np.concatenate, zip(*past, strict=True))))
+    record = PastForecasts(*map(np.concatenate, zip(*past, strict=True)))
+    scale = variance_scale(record)
+    held = track_record(record, scale)
+    tables = {} if held is None else {"track_record": held.clone}
     shared = shared_variances(np.asarray(lesson.errors), np.asarray(lesson.precisions), float(model.clock.months))
     stranger = _stranger(known, sample)
     common = stranger.covariance - np.sum(known.pool.spreads[:-1], axis=0)
     model = replace(model, calibration=Calibration(*np.array([scale, *shared])), common=common)
     if sample is not portfolio:
         groups = _fit_all(name, model, portfolio, known, stranger)
-    groups = [replace(group, model=model, fitted=group.fitted._replace(lesson=None)) for group in groups]
+    groups = [replace(group, model=model, fitted=group.fitted._replace(lesson=None), tables=tables) for group in groups]
     return [group.with_columns(variance_scale=scale) for group in groups]
 
 
@@ -164,21 +168,21 @@ def _fit_all(name: str, model: Any, portfolio: Portfolio, known: Knowledge, stra
 def _scored(group: Group, earlier: Portfolio, now: Portfolio) -> PastForecasts:
     """Set the totals forecast at an earlier origin beside the claims that those units then made."""
     horizon, passed = WINDOWS[-1], now.last_period - earlier.last_period
+    reported = now.reported_share(earlier.last_period + np.arange(1, horizon + 1))
 
     def load(chunk: Rows) -> tuple:
-        return take_rows(group.fitted, chunk), *load_histories(earlier, group.rows[chunk], group.size, horizon)
+        rows = group.rows[chunk]
+        return reported[rows], take_rows(group.fitted, chunk), *load_histories(earlier, rows, group.size, horizon)
 
     mean, variance = map_rows(_running_totals, group.model, load, len(group.rows), lanes=group.model.lanes)
-    claims = now.claims.of(group.rows)
-    steps = claims.period - earlier.last_period - 1
-    counted = (claims.sale <= earlier.last_period) & (steps >= 0) & (steps < horizon)
-    outcome = np.bincount((claims.product * horizon + steps)[counted], claims.count[counted], mean.size)
+    outcome = later_claims(now, earlier.last_period, horizon)[group.rows]
     windows = [window - 1 for window in WINDOWS if window <= passed]
-    totals = (mean, variance, outcome.reshape(mean.shape).cumsum(axis=1))
+    totals = (mean, variance, outcome.cumsum(axis=1))
     return PastForecasts(*(values[:, windows].ravel() for values in totals))
 
 
 def _running_totals(model: Any, inputs: tuple) -> tuple[jax.Array, jax.Array]:
-    mean, covariance, _ = model.predict(*inputs)
-    up_to = np.tri(len(mean))
-    return up_to @ mean, ((up_to @ covariance) * up_to).sum(axis=1)
+    """Count only the share of each period's claims that has been reported."""
+    reported, (mean, covariance, _) = inputs[0], model.predict(*inputs[1:])
+    up_to = np.tri(len(mean)) * reported
+    return up_to @ mean, ((up_to @ covariance) * up_to).sum(axis=1) + up_to @ (mean * (1 - reported))

@@ -77,7 +77,9 @@ class Pool(NamedTuple):
         for level in reversed(range(len(tree))):
             parents = tree[level]
             mean, covariance = (np.asarray(part)[parents] for part in downward[0])
-            pull, information = (all_[parents] - own for all_, own in zip(upward[level + 1], messages[level], strict=True))
+            pull, information = (
+                all_[parents] - own for all_, own in zip(upward[level + 1], messages[level], strict=True)
+            )
             covariance = np.linalg.solve(np.eye(mean.shape[1]) + covariance @ information, covariance)
             mean = mean + _times(covariance, pull - _times(information, mean))
             downward.insert(0, Normal(mean, (covariance + covariance.mT) / 2 + self.spreads[level]))

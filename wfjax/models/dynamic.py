@@ -56,7 +56,9 @@ def filter_factor(claims: ByPeriod, expected: ByPeriod, mixing: ArrayLike, drift
     return shapes, shapes / scales
 
 
-def _period_terms(claims: ByPeriod, expected: ByPeriod, season: ByPeriod, mixing: ArrayLike, drift: ArrayLike) -> Scalar:
+def _period_terms(
+    claims: ByPeriod, expected: ByPeriod, season: ByPeriod, mixing: ArrayLike, drift: ArrayLike
+) -> Scalar:
     shapes, means = (values[:-1] for values in filter_factor(claims, expected, mixing, drift))
     return (log_mixing_integral(shapes, claims, means * expected) + claims * log(means * season)).sum()
 
@@ -167,7 +169,9 @@ class Dynamic:
     def _season(self, point: Coordinates, steps: np.ndarray) -> Float[Array, " step"]:
         return jnp.exp(self.clock.waves(steps, 1) @ point[-2:])
 
-    def _filtered(self, point: Coordinates, time: Array, claims: ByPeriod, edges: np.ndarray) -> tuple[Array, Array, Array]:
+    def _filtered(
+        self, point: Coordinates, time: Array, claims: ByPeriod, edges: np.ndarray
+    ) -> tuple[Array, Array, Array]:
         season = self._season(point, np.arange(1 - len(claims), 1))
         expected = time @ self.curve.rates(point[: self.curve.size], edges) * season
         return expected, *filter_factor(claims, expected, jnp.exp(point[-4]), self._drift(point))
@@ -176,6 +180,9 @@ class Dynamic:
 def _loss(
     point: Coordinates, model: Dynamic, totals: AgeTotals, time: Array, claims: ByPeriod, mean: Array, precision: Array
 ) -> Scalar:
-    rates, season = model.curve.rates(point[: model.curve.size], totals.edges), model._season(point, np.arange(1 - len(claims), 1))
+    rates, season = (
+        model.curve.rates(point[: model.curve.size], totals.edges),
+        model._season(point, np.arange(1 - len(claims), 1)),
+    )
     kernel = _period_terms(claims, time @ rates * season, season, jnp.exp(point[-4]), model._drift(point))
     return (point - mean) @ precision @ (point - mean) / 2 - kernel - claim_terms(rates, totals).sum()

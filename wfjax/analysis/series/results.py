@@ -1,4 +1,4 @@
-"""Demand forecasts and backtests as tables."""
+"""Demand forecasts as tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,9 @@ from wfjax.display import Displayable
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class _Result(Displayable):
+class DemandForecast(Displayable):
+    """The tables `forecast`, `totals`, `portfolio` and `fits`. `notes` say how the input was treated."""
+
     levels: tuple[float, ...]
     notes: tuple[str, ...]
     _frames: dict[str, pl.DataFrame]
@@ -33,14 +35,6 @@ class _Result(Displayable):
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {frame.height:,} rows" for name, frame in self._frames.items())
         return f"<{type(self).__name__} {sizes}>"
-
-
-class DemandForecast(_Result):
-    """The tables `forecast`, `totals`, `portfolio` and `fits`. `notes` say how the input was treated."""
-
-
-class DemandBacktest(_Result):
-    """The tables `scores` (a row for each model, best first) and `forecasts` (each beside its outcome)."""
 
 
 def period_labels(timeline: Timeline, periods: np.ndarray) -> pl.Series:
@@ -87,19 +81,3 @@ def _fits(points: PointForecasts, means: np.ndarray, held_out: np.ndarray) -> pl
     }
     counts = [name for name in ("lags", "logarithm") if name in details]
     return pl.DataFrame(columns | details).fill_nan(None).with_columns(pl.col(counts).cast(pl.Int64))
-
-
-def score_table(forecasts: pl.DataFrame, levels: Sequence[float]) -> pl.DataFrame:
-    """Score a backtest: errors and coverage are in percent, and `bias` is above zero where forecasts ran high."""
-    actual, mean = pl.col("actual"), pl.col("mean")
-    miss, volume = (mean - actual).abs(), actual.abs().sum()
-    scores = {
-        "forecasts": pl.len(),
-        "smape": (200 * miss / (mean.abs() + actual.abs())).fill_nan(0).mean(),
-        "wape": pl.when(volume > 0).then(100 * miss.sum() / volume),
-        "bias": pl.when(volume > 0).then(100 * (mean - actual).sum() / volume),
-    }
-    for level in levels:
-        inside = actual.is_between(pl.col(f"lo_{level:.10g}"), pl.col(f"hi_{level:.10g}"))
-        scores[f"coverage_{level:.10g}"] = 100 * inside.mean()
-    return forecasts.group_by("model", maintain_order=True).agg(**scores).sort("wape", maintain_order=True)

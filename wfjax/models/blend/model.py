@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from wfjax.models.blend import profile
-from wfjax.models.blend.drift import LOADINGS, MEMBERS, MOVING, Members, decays, innovations, run_filters
+from wfjax.models.blend.drift import LOADINGS, MEMBERS, Members, decays, innovations, run_filters
 from wfjax.models.cohort_effects import CohortEffects
 from wfjax.models.history import History, age_edges
 from wfjax.models.likelihood import Scalar, unit_time
@@ -79,7 +79,9 @@ class Blend:
         doubt = jnp.tanh(((basis[:, : profile.MAIN] @ fitted.steady) * basis[:, : profile.MAIN]).sum(axis=1))
         rates = jnp.exp(basis @ mean[: profile.SIZE] + doubt / 2) * np.diff(edges) * months
         sums = future @ (rates[:, None] * basis)
-        fixed = jnp.concatenate([sums / jnp.maximum(sums[:, :1], 1e-30), self.clock.waves(steps + 1, HARMONICS)], axis=1)
+        fixed = jnp.concatenate(
+            [sums / jnp.maximum(sums[:, :1], 1e-30), self.clock.waves(steps + 1, HARMONICS)], axis=1
+        )
         moving = LOADINGS * decays(self.members, months) ** steps[:, None]
         rows = jnp.concatenate([fixed, moving], axis=1)
 

@@ -58,7 +58,9 @@ def age_basis(edges: Float[np.ndarray, " age+1"], months: Scalar) -> Basis:
     mixing = np.linalg.cholesky(RAMP_CORRELATION ** np.abs(places[:, None] - places) * (early[:, None] == early))
     # The bend straightens with age. Upward it is infant mortality, and downward the slow start of an inverse Weibull.
     x = log_age - np.log(PIVOT_AGE)
-    return jnp.column_stack([jnp.ones_like(x), x, jnp.expm1(-jnp.maximum(x, -4) / 2) + jnp.maximum(x, -4) / 2, first, ramps @ mixing])
+    return jnp.column_stack(
+        [jnp.ones_like(x), x, jnp.expm1(-jnp.maximum(x, -4) / 2) + jnp.maximum(x, -4) / 2, first, ramps @ mixing]
+    )
 
 
 def fit_profile(history: History, months: Scalar, prior: Normal, cohort_variance: Scalar) -> Profile:
@@ -122,4 +124,6 @@ def _dispersion(claims: Cells, expected: Cells) -> Scalar:
     shares = expected / jnp.maximum(expected.sum(axis=1, keepdims=True), 1e-30)
     due = totals * shares
     # The added claim keeps a lone claim in a near-empty cell from deciding.
-    return jnp.maximum((((claims - due) ** 2 / (due + 1)).sum() + 10) / ((due * (1 - shares) / (due + 1)).sum() + 10), 1)
+    return jnp.maximum(
+        (((claims - due) ** 2 / (due + 1)).sum() + 10) / ((due * (1 - shares) / (due + 1)).sum() + 10), 1
+    )

@@ -1,0 +1,94 @@
+"""`wfjax backtest`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wfjax.cli.inputs import Inputs
+from wfjax.cli.models import ModelSettings, model_option
+from wfjax.cli.options import Levels
+from wfjax.cli.output import Output
+from wfjax.cli.terminal import print_note, print_result, print_table
+from wfjax.errors import InputError
+from wfjax.wording import counted
+
+if TYPE_CHECKING:
+    from wfjax.analysis.backtesting import Backtest
+
+SIGNIFICANT = 0.05
+
+
+def origin_option(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Origins", show_default=False)
+
+
+@dataclass(frozen=True)
+class Origins:
+    horizon: Annotated[int, origin_option("Periods to forecast from each origin; 12 by default.")] = 12
+    origins: Annotated[int, origin_option("How many; 3 by default. The latest is one horizon before the end.")] = 3
+    step: Annotated[int | None, origin_option("Periods between origins; half the horizon by default.")] = None
+    min_history: Annotated[int, origin_option("Skip a product with fewer periods at an origin; 3 by default.")] = 3
+
+
+def backtest(
+    inputs: Inputs,
+    output: Output,
+    rolling: Origins,
+    settings: ModelSettings,
+    model: Annotated[
+        list[str] | None, model_option("Repeatable, or with commas; auto, wmnhpp, chain-ladder, run-rate by default.")
+    ] = None,
+    level: Levels = None,
+    season: Annotated[
+        int | None, model_option("The input is demand series, with this many periods in a cycle.")
+    ] = None,
+) -> None:
+    """Show how each model would have done, forecasting from past dates."""
+    output.check()
+    models = model and [name.strip() for names in model for name in names.split(",")]
+    if season is None:
+        from wfjax.analysis.backtesting import backtest as backtest_claims
+
+        result = backtest_claims(inputs.read(), models or None, level=level, **vars(rolling), **vars(settings))
+    else:
+        from wfjax.analysis.series.backtesting import backtest_demand
+
+        if stated := settings.options("auto").stated:
+            raise InputError(f"{stated[0]}: demand models do not take it")
+        arguments = vars(rolling) | {"season": season, "level": level, "seed": settings.seed}
+        result = backtest_demand(inputs.claims, models or None, **arguments)
+    for note in result.notes:
+        print_note(note)
+    _print_ranking(result)
+    output.write(result)
+
+
+def _print_ranking(result: "Backtest") -> None:
+    tables, level = result._tables(), f"{max(result.levels):.10g}"
+    ranking, best = tables["ranking"], tables["ranking"]["model"][0]
+    tests = tables["comparisons"].filter(model=best, metric="error")
+    chances = dict(tests.select("other", "paired_p").iter_rows())
+    cases = tables["cases"]
+    products, ahead = counted(cases["product"].n_unique(), "product"), counted(result.horizon, "period")
+    print_result(f"{counted(ranking['cases'][0], 'forecast')} of {products}, up to {ahead} ahead. Best first:")
+
+    def shown(value: float | None, form: str) -> str:
+        return "" if value is None else format(value, form)
+
+    forms = {"error": ".1%", "bias": "+.1%", f"coverage_{level}": ".0%", f"interval_score_{level}": ".2f"}
+    rows = [
+        (row["model"], *(shown(row[name], form) for name, form in forms.items()), _verdict(chances, row["model"]))
+        for row in ranking.iter_rows(named=True)
+    ]
+    print_table(["Model", "Error", "Bias", f"{level}% held", "Interval score", "Worse than best?"], rows)
+    print_result("Error is the absolute misses over what happened. A lower interval score is better.")
+    for name, count in ranking.select("model", "fell_back").iter_rows():
+        if count:
+            print_result(f"{name} fell back to a simpler model in {counted(count, 'forecast')}.")
+
+
+def _verdict(chances: dict[str, float | None], model: str) -> str:
+    if (chance := chances.get(model)) is None:
+        return ""
+    return f"{'yes' if chance < SIGNIFICANT else 'unclear'}, p {'< 0.001' if chance < 0.001 else f'= {chance:.3f}'}"
