@@ -1,4 +1,4 @@
-"""One product's function over many: shape buckets, chunks, threads and precision."""
+"""One product's function over many: shape buckets, chunks, threads, devices, precision and clusters."""
 
 from wfjax.batch.buckets import bucket_size, plan_buckets
 from wfjax.batch.chunks import map_rows, take_rows

@@ -37,23 +37,28 @@ def use_compilation_cache() -> None:
     _default_folder = platformdirs.user_cache_dir("wfjax")
 
 
-def load_or_compile(description: Any, compile_program: Callable[[], Any]) -> Any:
-    """`description` must hold all that decides the program, besides the source and the machine."""
-    path = _path(description)
+def load_or_compile(
+    description: Any, devices: tuple[Any, ...], compile_program: Callable[[], tuple[Any, Any]]
+) -> tuple[Any, Any]:
+    """Return what `compile_program` does: a compiled program, and a note to keep with it.
+
+    `description` must hold all that decides the program, besides the source, the machine and the devices.
+    """
+    path = _path((description, [(device.id, device.device_kind, device.client.platform_version) for device in devices]))
     if path is not None:
         # A missing, cut or damaged entry is only a miss.
         with contextlib.suppress(Exception):
-            code, takes, gives = pickle.loads(zlib.decompress(path.read_bytes()))
-            return deserialize_and_load(code, takes, gives, execution_devices=jax.local_devices()[:1])
-    program = compile_program()
+            (code, takes, gives), note = pickle.loads(zlib.decompress(path.read_bytes()))
+            return deserialize_and_load(code, takes, gives, devices[0].client, devices), note
+    program, note = compile_program()
     # A program that came from JAX's own cache is stored without its kernels, and would fail when it next runs.
     if path is not None and not jax.config.values["jax_compilation_cache_dir"]:
-        with contextlib.suppress(OSError, ValueError, pickle.PicklingError, AttributeError):
-            content = zlib.compress(pickle.dumps(serialize(program)), 1)
+        with contextlib.suppress(OSError, ValueError, pickle.PicklingError, AttributeError, RuntimeError):
+            content = zlib.compress(pickle.dumps((serialize(program), note)), 1)
             with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
                 file.write(content)
             os.replace(file.name, path)
-    return program
+    return program, note
 
 
 class _OwnCodeOnly(pickle.Pickler):
@@ -108,10 +113,10 @@ def _fingerprint() -> str:
     processor = [platform.machine(), platform.processor()]
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as info:
         processor += [next((line for line in info if line.startswith(("flags", "Features"))), "")]
-    machine = (processor, jax.local_devices()[0].device_kind, os.environ.get("XLA_FLAGS"), platform.python_version())
+    machine = (processor, os.environ.get("XLA_FLAGS"), platform.python_version())
     digest = hashlib.sha256(repr((machine, [version(name) for name in LIBRARIES])).encode())
     package = Path(__file__).parents[1]
-    for layer in ("solvers", "models", "bayes", "batch", "analysis"):
+    for layer in ("solvers", "models", "bayes", "batch", "data", "analysis"):
         for path in sorted((package / layer).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

@@ -1,20 +1,23 @@
-"""Run a function of one row over many rows, in chunks of bounded memory, on all cores."""
+"""Run a function of one row over many rows, in chunks of bounded memory, on all cores, devices or workers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Int, PyTree
 
+from wfjax.batch.devices import Layout, find_devices, in_precision, narrowed, plan_layout, widened
 from wfjax.batch.programs import RowFunction, compiled_program
-from wfjax.batch.settings import current_settings
-
-CHUNK_BYTES = 32 * 2**20
+from wfjax.batch.settings import Settings, current_settings
+from wfjax.batch.waiting import gather
 
 Rows = Int[np.ndarray, " row"]
+# One thread prepares a chunk while the other's runs.
+ACCELERATOR_THREADS = 2
 
 
 def take_rows(tree: PyTree, rows: Any) -> PyTree:
@@ -36,59 +39,69 @@ def map_rows(
 
     `function` is pure and defined at module level, so that it compiles once a shape. `shared` is a pytree that
     all rows see. `load(rows)` builds those rows' NumPy inputs, and is called a chunk at a time, so inputs never
-    stand in memory all at once. `lanes` rows run side by side under `vmap`: many suit short, even loops, and 1
-    suits loops of uneven length and anything that calls LAPACK, whose batched form can hang on two threads.
+    stand in memory all at once. On a CPU, `lanes` rows run side by side under `vmap`: many suit short, even loops,
+    and 1 suits loops of uneven length and anything that calls LAPACK, whose batched form is kept to one thread.
     """
     if count < 1:
         raise ValueError("there must be at least one row")
-    settings = current_settings()
-    row_bytes = sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(load(np.arange(1))))
-    size = max((chunk or min(16 * lanes, 256)) // lanes, 1) * lanes
-    while size > 1 and size * row_bytes > CHUNK_BYTES:
-        size //= 2
-    lanes = min(lanes, size)
-    size -= size % lanes
-    # A short job is still spread over the threads, in whole blocks of lanes.
-    stride = min(size, lanes * -(-count // (lanes * settings.thread_count)))
+    job, settings = Job(function, shared, load, count, chunk, lanes), current_settings()
+    if settings.client is None:
+        parts = _on_threads(job, settings, label)
+    else:
+        from wfjax.batch.cluster import on_cluster
 
-    def run(first: int) -> PyTree:
-        used = min(stride, count - first)
-        # The last block repeats its last row, and the blocks after it are never computed.
-        rows = np.minimum(np.arange(first, first + lanes * -(-used // lanes)), count - 1)
-        arguments = (shared, jax.tree.map(lambda leaf: _padded(leaf, size), load(rows)), np.int32(used))
-        with jax.enable_x64():
-            results = compiled_program(function, lanes, *arguments)(*arguments)
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[:used], results)
+        parts = on_cluster(job, settings, label)
+    return stacked(parts)
 
-    firsts, parts = range(0, count, stride), []
-    pool = ThreadPoolExecutor(min(settings.thread_count, len(firsts)))
-    try:
-        with _progress(label, len(firsts), settings.progress) as advance:
-            for part in pool.map(run, firsts):
-                parts.append(part)
-                advance()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+
+def stacked(parts: list[PyTree]) -> PyTree:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
 
-def _padded(rows: np.ndarray, size: int) -> np.ndarray:
-    if len(rows) == size:
-        return rows
-    whole = np.zeros((size, *rows.shape[1:]), rows.dtype)
-    whole[: len(rows)] = rows
-    return whole
+@dataclass(frozen=True)
+class Job:
+    """The arguments of `map_rows`."""
+
+    function: RowFunction
+    shared: PyTree
+    load: Callable[[Rows], PyTree]
+    count: int
+    chunk: int | None
+    lanes: int
+
+    @cached_property
+    def row_bytes(self) -> int:
+        return sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(self.load(np.arange(1))))
+
+    def layout(self, platform: str, devices: int) -> Layout:
+        return plan_layout(platform, devices, self.count, self.row_bytes, self.lanes, self.chunk)
+
+    def run(self, first: int, used: int, layout: Layout, devices: tuple[Any, ...], precision: str) -> PyTree:
+        """Compute `used` rows from `first` on, as one chunk."""
+        share = layout.share(used)
+        # The last block repeats its last row, and the blocks after it are never computed.
+        rows = np.minimum(np.arange(first, first + share * layout.devices), first + used - 1)
+        arguments = (self.shared, jax.tree.map(layout.spread, self.load(rows)), np.int32(share))
+        if precision == "float32":
+            arguments = jax.tree.map(narrowed, arguments)
+        with in_precision(precision):
+            results = compiled_program(self.function, layout.lanes, devices, *arguments)(*arguments)
+        results = jax.tree.map(lambda leaf: layout.gathered(leaf, used), results)
+        return jax.tree.map(widened, results) if precision == "float32" else results
 
 
-@contextmanager
-def _progress(label: str, total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    if not shown:
-        yield lambda: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
+def _on_threads(job: Job, settings: Settings, label: str) -> list[PyTree]:
+    devices = find_devices(settings.device)
+    platform = devices[0].platform
+    layout = job.layout(platform, len(devices))
+    threads = settings.thread_count if platform == "cpu" else min(settings.thread_count, ACCELERATOR_THREADS)
+    stride = layout.stride(job.count, threads)
+    pool = ThreadPoolExecutor(threads)
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda: bar.advance(task)
+    def start(first: int, used: int) -> Any:
+        return pool.submit(job.run, first, used, layout, devices, settings.precision)
+
+    try:
+        return gather(start, job.count, stride, at_once=lambda: 2 * threads, label=label if settings.progress else None)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

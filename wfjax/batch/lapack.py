@@ -1,28 +1,45 @@
 """Make LAPACK safe and quick for programs that run on several host threads."""
 
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
 
+_counting, _batching = threading.Lock(), threading.Lock()
+_users = 0
+_limit = ExitStack()
+
 
 @contextmanager
-def lapack_on_threads() -> Iterator[None]:
-    """Hold BLAS to one thread a call: on small matrices its own threads fight ours, and more than halve the speed."""
-    pools = _loaded_pools()
-    with pools.limit(limits=1, user_api="blas") if pools else nullcontext():
-        yield
+def lapack_on_threads(*, batched: bool = False) -> Iterator[None]:
+    """Hold BLAS to one thread a call: on small matrices its own threads fight ours, and more than halve the speed.
+
+    Batched calls take turns, because two at once can wait for each other's threads for ever.
+    """
+    global _users
+    # The limit is the whole process's, so the first thread in sets it and the last one out lifts it.
+    with _counting:
+        if not _users:
+            _limit.enter_context(_loaded_pools().limit(limits=1, user_api="blas"))
+        _users += 1
+    try:
+        with _batching if batched else nullcontext():
+            yield
+    finally:
+        with _counting:
+            _users -= 1
+            if not _users:
+                _limit.close()
 
 
 @cache
 def _loaded_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
     # JAX links LAPACK when it first lowers a call to it. A cached program is never lowered, and would crash.
-    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(1, dtype=np.float32))
-    try:
-        from threadpoolctl import ThreadpoolController
-    except ImportError:
-        return None
+    jax.jit(jax.lax.linalg.cholesky).trace(np.eye(1, dtype=np.float32)).lower(lowering_platforms=("cpu",))
     return ThreadpoolController()

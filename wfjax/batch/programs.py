@@ -3,28 +3,50 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from contextlib import nullcontext
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Int, PyTree
 
 from wfjax.batch.cache import load_or_compile
+from wfjax.batch.lapack import lapack_on_threads
+from wfjax.batch.settings import core_count
 
 RowFunction = Callable[[Any, Any], PyTree]
 PROGRAMS_KEPT = 256
-# XLA's older CPU code generator makes fewer kernels of our small loops: they compile sooner and run faster.
-CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
-
-_programs: OrderedDict[Any, Any] = OrderedDict()
-_compiling = threading.Lock()
 
 
-def chunk_function(function: RowFunction, lanes: int) -> Any:
+class Program(NamedTuple):
+    compiled: Any
+    lanes: int
+    calls_lapack: bool
+
+    def __call__(self, *arguments: PyTree) -> PyTree:
+        with lapack_on_threads(batched=self.lanes > 1) if self.calls_lapack else nullcontext():
+            return jax.tree.map(np.asarray, self.compiled(*arguments))
+
+
+class _Slot:
+    """Threads that want the same program wait for one compilation. Other programs compile meanwhile."""
+
+    def __init__(self) -> None:
+        self.filling = threading.Lock()
+        self.program: Program | None = None
+
+
+_slots: OrderedDict[Any, _Slot] = OrderedDict()
+_finding = threading.Lock()
+
+
+def chunk_function(function: RowFunction, lanes: int, devices: tuple[Any, ...] = ()) -> Any:
     """Return the jitted `(shared, rows, count)`, which computes the first `count` rows, `lanes` at a time.
 
-    The count is traced, so one program serves any number of products.
+    The count is traced, so one program serves any number of products. Several devices each take an equal part
+    of `rows`, and compute the first `count` of theirs.
     """
     block = jax.jit(jax.vmap(function, (None, 0)) if lanes > 1 else function)
 
@@ -44,26 +66,41 @@ def chunk_function(function: RowFunction, lanes: int) -> Any:
         return jax.tree.map(lambda leaf: leaf.reshape(length * lanes, *leaf.shape[1 + len(lead) :]), results)
 
     over_chunk.__name__ = getattr(function, "__name__", "chunk")
-    return jax.jit(over_chunk)
+    if len(devices) < 2:
+        return jax.jit(over_chunk)
+    mesh, split, whole = Mesh(np.array(devices), "device"), PartitionSpec("device"), PartitionSpec()
+    sharded = jax.shard_map(over_chunk, mesh=mesh, in_specs=(whole, split, whole), out_specs=split, check_vma=False)
+    return jax.jit(sharded, in_shardings=tuple(NamedSharding(mesh, spec) for spec in (whole, split, whole)))
 
 
-def compiled_program(function: RowFunction, lanes: int, *arguments: PyTree) -> Any:
+def compiled_program(function: RowFunction, lanes: int, devices: tuple[Any, ...], *arguments: PyTree) -> Program:
     """Return `chunk_function` compiled for these arguments: from memory, from the cache, or anew."""
     leaves, structure = jax.tree.flatten(arguments)
-    key = (function, lanes, structure, tuple(jax.typeof(leaf) for leaf in leaves))
-    with _compiling:
-        if key not in _programs:
-            options = _compiler_options()
-            _programs[key] = load_or_compile(
-                (function, lanes, structure, repr(key[-1])),
-                lambda: chunk_function(function, lanes).lower(*arguments).compile(options),
-            )
-            if len(_programs) > PROGRAMS_KEPT:
-                _programs.popitem(last=False)
-        _programs.move_to_end(key)
-        return _programs[key]
+    types = tuple(jax.typeof(leaf) for leaf in leaves)
+    key = (function, lanes, devices, structure, types, jax.config.values["jax_enable_x64"])
+    with _finding:
+        slot = _slots[key] = _slots.pop(key, None) or _Slot()
+        if len(_slots) > PROGRAMS_KEPT:
+            _slots.popitem(last=False)
+
+    def compile_anew() -> tuple[Any, bool]:
+        with jax.default_device(devices[0]):
+            lowered = chunk_function(function, lanes, devices).lower(*arguments)
+            return lowered.compile(_compiler_options(devices[0].platform)), "@lapack_" in lowered.as_text()
+
+    with slot.filling:
+        if slot.program is None:
+            compiled, calls_lapack = load_or_compile((function, lanes, structure, repr(types)), devices, compile_anew)
+            slot.program = Program(compiled, lanes, calls_lapack)
+        return slot.program
 
 
-@cache
-def _compiler_options() -> dict[str, Any]:
-    return CPU_OPTIONS if jax.default_backend() == "cpu" and jax.__version_info__ < (0, 11) else {}
+def _compiler_options(platform: str) -> dict[str, Any]:
+    if platform != "cpu" or jax.__version_info__ >= (0, 11):
+        return {}
+    return {
+        # XLA's older code generator makes fewer kernels of our small loops: they compile sooner and run faster.
+        "xla_cpu_use_fusion_emitters": False,
+        # A program's parts compile side by side. Each has a fixed cost, so the usual 32 are too many for few cores.
+        "xla_cpu_parallel_codegen_split_count": min(2 * core_count(), 32),
+    }

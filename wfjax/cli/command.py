@@ -10,14 +10,19 @@ import typer
 from wfjax.cli.terminal import print_note
 from wfjax.errors import InputError
 
-RUN_PANEL = "Running"
+
+def run_option(text: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Running", show_default=False, **settings)
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    threads: Annotated[
-        int | None, typer.Option(min=1, help="Cores to use; all by default.", rich_help_panel=RUN_PANEL)
-    ] = None
+    """Fields are named as the arguments of `wfjax.running`."""
+
+    threads: Annotated[int | None, run_option("Cores to use; all by default.", min=1)] = None
+    device: Annotated[str | None, run_option("auto (the default: whatever JAX finds), cpu or gpu.")] = None
+    precision: Annotated[str | None, run_option("float64 (the default) or float32.")] = None
+    scheduler: Annotated[str | None, run_option("Run on the Dask cluster at this address.", metavar="ADDRESS")] = None
 
 
 def as_command(function: Callable[..., None], *, computes: bool = True) -> Callable[..., None]:
