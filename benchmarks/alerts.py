@@ -39,7 +39,9 @@ def portfolio_with_bad_batches(products, bad, seed=0, *, batch_spread=0.0, batch
     sales = random.integers(0, PERIODS - 6, bad)
     factors[np.arange(bad), sales] *= 3
     first, claims = portfolio.launches.min(), portfolio.claims
-    kept = random.binomial(claims.count.astype(int), np.minimum(factors[claims.product, claims.sale - first] / plenty, 1))
+    kept = random.binomial(
+        claims.count.astype(int), np.minimum(factors[claims.product, claims.sale - first] / plenty, 1)
+    )
     claims = Events(claims.product, claims.sale, claims.age, kept * float(clump))
     return replace(portfolio, claims=claims.take(kept > 0)), sales + first
 

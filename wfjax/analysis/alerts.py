@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from wfjax.analysis.costs import Costs, claim_costs, stated_costs
-from wfjax.analysis.screening import Flags, screen
+from wfjax.analysis.screening import Flags, Screened, screen
 from wfjax.data.frames import as_kind
 from wfjax.data.portfolio import Portfolio
 from wfjax.display import Displayable
@@ -25,6 +25,7 @@ class Alerts(Displayable):
     portfolio: Portfolio
     notes: tuple[str, ...]
     _false_alarms: float
+    _screened: tuple[Screened, Screened]
     _batches: pl.DataFrame
     _periods: pl.DataFrame
 
@@ -65,7 +66,8 @@ def alerts(
     if rank == "cost" and not costs.known:
         raise InputError("rank: to rank by cost, give --cost or a cost column in the claims")
 
-    batches, periods = screen(portfolio, false_alarms / 100)
+    screened = screen(portfolio, false_alarms / 100)
+    batches, periods = (part.flags for part in screened)
     tables = (
         table.sort(RANKINGS[rank], descending=True, maintain_order=True)
         for table in (
@@ -73,7 +75,7 @@ def alerts(
             _table(portfolio, periods, costs, claim_month=periods.period, first_flagged=periods.first_flagged),
         )
     )
-    return Alerts(portfolio, tuple(_notes(portfolio, costs)), float(false_alarms), *tables)
+    return Alerts(portfolio, tuple(_notes(portfolio, costs)), float(false_alarms), screened, *tables)
 
 
 def _table(portfolio: Portfolio, flags: Flags, costs: Costs, **periods: np.ndarray) -> pl.DataFrame:

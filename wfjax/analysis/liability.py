@@ -53,7 +53,9 @@ def periods_left(portfolio: Portfolio) -> int:
         which = "" if endless.all() else f" for {portfolio.products[sales.product[endless.argmax()]]!r}"
         raise InputError(f"cover is unlimited{which}, so claims have no end: give --warranty, the {unit}s of cover")
     if left.max(initial=0) > LONGEST_HORIZON:
-        raise InputError(f"--warranty: cover runs for {left.max():,.0f} more {unit}s, and the limit is {LONGEST_HORIZON}")
+        raise InputError(
+            f"--warranty: cover runs for {left.max():,.0f} more {unit}s, and the limit is {LONGEST_HORIZON}"
+        )
     return int(left.max(initial=1))
 
 

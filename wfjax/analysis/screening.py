@@ -35,6 +35,14 @@ class Flags(NamedTuple):
     chance: Float[np.ndarray, " row"]  # that a sound product would ever show as much
 
 
+class Screened(NamedTuple):
+    """The periods end at the last known one. `expected` is NaN where nothing predicts the claims."""
+
+    flags: Flags
+    observed: Float[np.ndarray, "product period"]
+    expected: Float[np.ndarray, "product period"]
+
+
 class _Suspects(NamedTuple):
     row: Rows
     period: Int[np.ndarray, " row"]
@@ -43,17 +51,28 @@ class _Suspects(NamedTuple):
     chances: Float[np.ndarray, "row look"]
 
 
-def screen(portfolio: Portfolio, allowance: float) -> tuple[Flags, Flags]:
-    """Return the flagged batches and calendar periods. `allowance` is the chance of ever flagging a sound product."""
+def screen(portfolio: Portfolio, allowance: float) -> tuple[Screened, Screened]:
+    """Judge the batches, and the calendar periods. `allowance` is the chance of ever flagging a sound product."""
     sizes = padded_sizes(portfolio, np.arange(len(portfolio.products)))
     span = sizes[0][0]
     usual, batches, periods = _usual(portfolio, span), [], []
+    counts = np.zeros((4, len(portfolio.products), span))
     for size, members in sizes:
         for rows in np.array_split(members, min(-(-len(members) * size**2 // CELLS_AT_ONCE), len(members))):
-            found = _suspects(portfolio, rows, _replayed(portfolio, rows, size, usual), span, allowance)
-            batches.append(found[0])
-            periods.append(found[1])
-    return _flags(portfolio, batches, allowance), _flags(portfolio, periods, allowance)
+            found = _replayed(portfolio, rows, size, usual)
+            counts[:, rows, -size:] = (
+                found.batch_observed,
+                found.batch_expected,
+                found.period_observed,
+                found.period_expected,
+            )
+            suspects = _suspects(portfolio, rows, found, span, allowance)
+            batches.append(suspects[0])
+            periods.append(suspects[1])
+    return (
+        Screened(_flags(portfolio, batches, allowance), counts[0], counts[1]),
+        Screened(_flags(portfolio, periods, allowance), counts[2], counts[3]),
+    )
 
 
 def _replayed(portfolio: Portfolio, rows: Rows, size: int, usual: Usual) -> Replay:

@@ -5,23 +5,24 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from wfjax.cli.options import Out
 from wfjax.cli.terminal import print_result
+from wfjax.display import Displayable
 from wfjax.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
 
-# A spreadsheet runs a cell that starts so as a formula. A plain negative number is harmless.
-FORMULA = r"^\s*[=+\-@]|^[\t\r]"
-PLAIN_NUMBER = r"^-\d+(\.\d+)?$"
-
-
-class Result(Protocol):
-    def _tables(self) -> "Mapping[str, pl.DataFrame]":
-        """Return the tables to write, by file name without its suffix."""
+# A spreadsheet runs a cell that starts so as a formula, unless it is only a signed number.
+FORMULA = r"^\s*[=+\-@]\s*\S"
+PLAIN_NUMBER = r"^[+-]\d+(\.\d+)?$"
+# Where a spreadsheet splits lines at semicolons or tabs, a formula can also start inside an unquoted name.
+INNER_FORMULA = r"[;\t]\s*[=+\-@]"
+PAGE, WORKBOOK = "report.html", "results.xlsx"
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,22 @@ class Output:
     """The options that say where results go."""
 
     out: Out
+    report: Annotated[bool, typer.Option(help=f"Write {PAGE}, a page to read and hand on.")] = True
+    excel: Annotated[bool, typer.Option("--excel", help=f"Also write all the tables as {WORKBOOK}.")] = False
 
     def check(self) -> None:
         check_folder(self.out)
 
-    def write(self, result: Result) -> None:
-        files = {f"{name}.csv": table for name, table in result._tables().items()}
+    def write(self, result: Displayable) -> None:
+        from wfjax.report import page_html, workbook
+
+        files: dict[str, pl.DataFrame | str | bytes] = {
+            f"{name}.csv": table for name, table in result._tables().items()
+        }
+        if self.excel:
+            files[WORKBOOK] = workbook(result)
+        if self.report:
+            files[PAGE] = page_html(result)
         write_files(self.out, files)
         print_result(f"Wrote {', '.join(files)} to {self.out}.")
 
@@ -57,16 +68,19 @@ def write_files(folder: Path, files: "Mapping[str, pl.DataFrame | str | bytes]")
                 if isinstance(content, str | bytes):
                     Path(staging, name).write_bytes(content.encode() if isinstance(content, str) else content)
                 else:
-                    _text_stays_text(content).write_csv(Path(staging, name))
+                    _write_csv(content, Path(staging, name))
             for name in files:
                 os.replace(Path(staging, name), folder / name)
     except OSError as error:
         raise InputError(f"--out: cannot write to {folder}: {error.strerror or error}") from None
 
 
-def _text_stays_text(frame: "pl.DataFrame") -> "pl.DataFrame":
+def _write_csv(frame: "pl.DataFrame", path: Path) -> None:
+    """Put an apostrophe before text that a spreadsheet would run. All other text is written as it is."""
     import polars as pl
 
-    text = pl.col(pl.String)
+    frame, text = frame.cast({pl.Categorical: pl.String, pl.Enum: pl.String}), pl.col(pl.String)
     risky = text.str.contains(FORMULA) & ~text.str.contains(PLAIN_NUMBER)
-    return frame.with_columns(pl.when(risky).then("'" + text).otherwise(text).name.keep())
+    quoted = any(column.any() for column in frame.select(text.str.contains(INNER_FORMULA)))
+    guarded = frame.with_columns(pl.when(risky).then("'" + text).otherwise(text).name.keep())
+    guarded.write_csv(path, quote_style="non_numeric" if quoted else "necessary")

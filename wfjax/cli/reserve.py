@@ -62,7 +62,7 @@ def number_or_file(cost: str | None) -> float | Path | None:
 
 
 def _print_summary(result: "Reserve") -> None:
-    from wfjax.report.views.reserve import MOVEMENTS, ReserveView
+    from wfjax.report.views.reserve import ReserveView
 
     view, tables, level = ReserveView(result), result._tables(), f"{max(result.levels):.10g}"
     for sentence in (view.headline(), *view.summary()):
@@ -73,4 +73,4 @@ def _print_summary(result: "Reserve") -> None:
         header = ["Largest reserves", "Claims", "Reserve", f"{level}% from", "to"]
         print_table(header, [(name, *map(figure, figures)) for name, *figures in rows])
     if "roll_forward" in tables:
-        print_table(["Roll-forward", "Amount"], zip(MOVEMENTS.values(), view.movements(), strict=True))
+        print_table(["Roll-forward", "Amount"], [(name, f"{amount:,.2f}") for name, amount in view.movements().rows()])

@@ -99,7 +99,7 @@ def replay(history: History, usual: Usual) -> Replay:
             batch_expected=expected,
             period_scores=jnp.where(judged[now], period_scores[now], 0),
             period_observed=period_claims[now],
-            period_expected=state.next_expected * jnp.exp(usual.shift[now]),
+            period_expected=jnp.where(judged[now], state.next_expected * jnp.exp(usual.shift[now]), jnp.nan),
             period_excess=latest,
             clumping=clumps,
             batch_variance=batch_variance,

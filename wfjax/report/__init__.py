@@ -1,0 +1,49 @@
+"""Charts, the HTML page, notebook displays and the workbook. Results reach them through `wfjax.display`."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wfjax.display import Displayable
+from wfjax.errors import InputError
+from wfjax.report.excel import workbook
+from wfjax.report.page import notebook_html, page_html
+from wfjax.report.views import view_of
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+__all__ = ["notebook_html", "page_html", "plot", "save", "workbook"]
+
+
+def plot(result: Displayable, product: str | None, kind: str | None) -> "Figure":
+    from plotly.graph_objects import Figure
+
+    view = view_of(result)
+    overall, each = view.overall_charts(), view.product_charts()
+    if not (overall or each):
+        raise InputError(f"plot: a {type(result).__name__} has no charts")
+    if product is None and len(view.names) == 1 and kind in each and kind not in overall:
+        product = view.names[0]
+    charts = overall if product is None else each
+    if kind is None and charts:
+        kind = next(iter(charts))
+    if kind not in charts:
+        if product is None and (kind is None or kind in each):
+            raise InputError(f"product: this chart is of one product, so name one, such as {view.names[0]!r}")
+        raise InputError(f"kind: {kind!r} is not one of {', '.join(charts)}")
+    if product is None:
+        return Figure(charts[kind].figure(0, heading=""))
+    return Figure(charts[kind].figure(view.place_of(product), heading=f"{product}: "))
+
+
+def save(path: str | os.PathLike[str], content: bytes) -> None:
+    """Write a file whole, or not at all."""
+    path = Path(path).expanduser()
+    try:
+        with tempfile.TemporaryDirectory(prefix=".wfjax-", dir=path.parent) as staging:
+            Path(staging, "new").write_bytes(content)
+            os.replace(Path(staging, "new"), path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None

@@ -1,0 +1,72 @@
+"""The sections that say how far a forecast can be trusted."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from wfjax.analysis.fitting import Fit
+from wfjax.analysis.groups import FALLBACK
+from wfjax.report.content import PRODUCT, Section, Table
+from wfjax.wording import counted
+
+MEANINGS = {
+    "no history": "Nothing has been in service yet.",
+    "no claims": "There is no claim yet to learn from.",
+    "few claims": "There are too few claims to show a pattern by age.",
+    "short history": "There are too few periods to show a pattern by age.",
+    "at bound": "A parameter stopped at its limit, so the curve may not suit.",
+    "rescued": "The first solver stalled, and the second finished the fit.",
+    "not converged": "The solver stopped short of the best fit.",
+    "failed": "The model gave no usable forecast.",
+    "intermittent": "Many periods have no demand.",
+    "too short": "There are too few periods for the model.",
+    "constant": "Every value is the same.",
+    "all zero": "Every value is zero.",
+}
+
+
+def fell_back(asked: str) -> pl.Expr:
+    """`auto` goes under the name of what it chose, so only the models of last resort count as its fallbacks."""
+    model = pl.col("model")
+    return (pl.col("status") != "ok") & (model.is_in([FALLBACK, "run-rate"]) if asked == "auto" else model != asked)
+
+
+def models_section(fits: pl.DataFrame, simpler: pl.Expr) -> Section:
+    """`simpler` tells the rows of `fits` that fell back."""
+    used = fits["model"].value_counts().sort("count", "model", descending=[True, False])
+    noted = fits.filter(pl.col("status") != "ok").sort(simpler, descending=True, maintain_order=True)
+    fell = len(fits.filter(simpler))
+    paragraphs = [
+        "Models used: " + ", ".join(f"{model} for {counted(n, 'product')}" for model, n in used.iter_rows()) + ".",
+        f"{counted(fell, 'product') if fell else 'No product'} fell back to a simpler model."
+        + f" {counted(len(noted) - fell, 'product')} kept the model, with a caution." * (len(noted) > fell),
+    ]
+    table = noted.select(
+        pl.col("product").alias(PRODUCT),
+        Model="model",
+        Status="status",
+        Meaning=pl.col("status").str.replace("-", " ").replace_strict(MEANINGS, default=None, return_dtype=pl.String),
+    )
+    return Section("Models and fallbacks", paragraphs, Table(table) if len(table) else None)
+
+
+def track_record_section(fit: Fit) -> Section:
+    title, record = "How past intervals held", fit.track_record
+    if record is None:
+        advice = "These intervals were not tested on this portfolio's past. The command wfjax backtest does that."
+        return Section(title, [advice])
+    table = record.select(
+        Interval=pl.col("level").map_elements(lambda level: f"{level:g}%", pl.String),
+        Forecasts="forecasts",
+        **{"Held before calibration": "held_before", "Held after": "held"},
+    )
+    paragraph = (
+        "The model was fitted at earlier dates, and its forecasts were set beside the claims that followed. "
+        "The width of today's intervals was then calibrated on those same errors, so the last column is a little "
+        "hopeful. The command wfjax backtest gives an independent test."
+    )
+    return Section(title, [paragraph], Table(table, {"Held before calibration": "percent", "Held after": "percent"}))
+
+
+def input_section(notes: Sequence[str]) -> Section:
+    return Section("How the input was read", notes)
