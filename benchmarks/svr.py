@@ -13,7 +13,6 @@ import wfjax
 from benchmarks.measure import print_table, timed
 from benchmarks.svr_peer import libsvm_grids
 from wfjax.batch import map_rows, take_rows
-from wfjax.batch.lapack import lapack_on_threads
 from wfjax.models.svr.grid import Grid, cao_tay_weights, fit_grid, make_grid
 from wfjax.solvers.svr.kernels import rbf
 
@@ -54,7 +53,7 @@ def _batch(count: int) -> dict:
     peer = partial(libsvm_grids, settings=list(zip(grid.cost, grid.epsilon, weights, strict=True)), gamma=1 / LAGS)
 
     def ours(threads: int | None) -> tuple:
-        with wfjax.running(threads=threads), lapack_on_threads():
+        with wfjax.running(threads=threads):
             return map_rows(_fit_series, grid, partial(take_rows, (inputs, targets)), count, chunk=32, lanes=1)
 
     def peer_on_all_cores() -> tuple:

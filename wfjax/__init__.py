@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wfjax import datasets, pure, units
+    from wfjax.analysis.demand import demand
+    from wfjax.analysis.estimator import WeightedSVR
     from wfjax.analysis.fitting import Fit, fit
     from wfjax.analysis.forecasting import Forecast
     from wfjax.analysis.reading import read
@@ -39,8 +41,10 @@ __all__ = [
     "Forecast",
     "InputError",
     "Portfolio",
+    "WeightedSVR",
     "custom_curve",
     "datasets",
+    "demand",
     "fit",
     "pure",
     "read",

@@ -6,16 +6,22 @@ from wfjax.models.history import History
 from wfjax.models.likelihood import mnhpp_log_likelihood, nhpp_log_likelihood
 from wfjax.models.poisson import PoissonProcess
 from wfjax.models.reporting import expected_claims_repaired, expected_claims_replaced
+from wfjax.models.svr.grid import cao_tay_weights
 from wfjax.models.weights import recency_weights
 from wfjax.solvers.box import minimize
 from wfjax.solvers.newton import BoxNewton
+from wfjax.solvers.svr import KERNELS, SVRSolution, SVRStatus, solve_svr, solve_svr_grid
 
 __all__ = [
     "CURVES",
+    "KERNELS",
     "BoxNewton",
     "Curve",
     "History",
     "PoissonProcess",
+    "SVRSolution",
+    "SVRStatus",
+    "cao_tay_weights",
     "dynamic_log_likelihood",
     "expected_claims_repaired",
     "expected_claims_replaced",
@@ -23,4 +29,6 @@ __all__ = [
     "mnhpp_log_likelihood",
     "nhpp_log_likelihood",
     "recency_weights",
+    "solve_svr",
+    "solve_svr_grid",
 ]

@@ -14,7 +14,6 @@ from wfjax.analysis.series.heuristic import forecast_heuristic
 from wfjax.analysis.series.histories import Histories
 from wfjax.analysis.series.intervals import bands
 from wfjax.analysis.series.results import DemandForecast, forecast_tables
-from wfjax.batch.lapack import lapack_on_threads
 from wfjax.data.series import SeriesSet, read_series
 from wfjax.data.tables import Source
 from wfjax.errors import InputError
@@ -71,12 +70,11 @@ def demand(
 
     histories = Histories.of(known)
     marked = [known.timeline.option(day, "holidays") for day in days]
-    with lapack_on_threads():
-        if model == "auto":
-            points = forecast_auto(histories, season, horizon, seed)
-        else:
-            rules = Heuristic(season, horizon, lags, float(k or 20), bool(calendar), bool(marked))
-            points = forecast_heuristic(histories, rules, marked)
+    if model == "auto":
+        points = forecast_auto(histories, season, horizon, seed)
+    else:
+        rules = Heuristic(season, horizon, lags, float(k or 20), bool(calendar), bool(marked))
+        points = forecast_heuristic(histories, rules, marked)
     held_out = following(everything, known.last, horizon)
     tables = forecast_tables(points, bands(points, levels, seed), levels, held_out)
     return DemandForecast(levels, (*notes, *_notes(known, histories.series, season)), tables, known)
