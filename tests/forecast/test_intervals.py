@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from wfjax.analysis.intervals import amount_quantile, count_quantile
+from wfjax.models.prediction import count_covariance, expected_cells
+
+CHANCES = st.sampled_from([0.005, 0.05, 0.1, 0.51, 0.9, 0.975])
+
+
+@given(st.floats(0.01, 1e6), st.floats(1.01, 300), CHANCES)
+def test_quantiles_are_scipys(mean, ratio, chance):
+    moments = np.array([mean]), np.array([mean * ratio])
+    assert count_quantile(*moments, chance) == stats.nbinom.ppf(chance, mean / (ratio - 1), 1 / ratio)
+    assert count_quantile(moments[0], moments[0], chance) == pytest.approx(stats.poisson.ppf(chance, mean), rel=1e-5)
+    assert amount_quantile(*moments, chance) == pytest.approx(stats.gamma.ppf(chance, mean / ratio, scale=ratio))
+
+
+@given(st.integers(1, 5000), st.floats(0.011, 0.89), CHANCES)
+def test_less_variance_than_poisson_is_binomial(units, share, chance):
+    mean = np.array([units * share])
+    assert count_quantile(mean, mean * (1 - share), chance) == stats.binom.ppf(chance, units, share)
+
+
+@pytest.mark.usefixtures("x64")
+def test_moments_of_non_repairable_units_match_simulation():
+    rates, future = np.array([0.05, 0.3, 0.2, 0.4, 0.1]), np.zeros((3, 5))
+    future[[0, 1, 2], [2, 3, 4]], future[[1, 2], [0, 1]] = 100, 40
+    random, counts = np.random.default_rng(0), np.zeros((3, 200_000))
+    for first, age, units in [(0, 2, 100), (1, 0, 40)]:
+        for step in range(first, 3):
+            failed = random.binomial(units, -np.expm1(-rates[age + step - first]), counts.shape[1])
+            counts[step], units = counts[step] + failed, units - failed
+    cells = expected_cells(rates, future, repairable=False)
+    np.testing.assert_allclose(cells.sum(axis=1), counts.mean(axis=1), rtol=0.003)
+    np.testing.assert_allclose(count_covariance(cells, future, repairable=False), np.cov(counts), atol=0.2)
