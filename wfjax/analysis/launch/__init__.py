@@ -1,0 +1,1 @@
+"""Choose the references of young products, and turn them into bounds or priors."""

@@ -1,0 +1,113 @@
+"""Learn each product's prior from its references, with the pooling that `auto` uses, and fit it under that prior."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from wfjax.analysis.attrition import forecast_attrition
+from wfjax.analysis.groups import Group, Rows, fit_groups
+from wfjax.analysis.learning import portfolio_clock, sample_rows
+from wfjax.analysis.pooling import Evidence, Pool
+from wfjax.batch import take_rows
+from wfjax.data.portfolio import Portfolio
+from wfjax.models.curves import Curve
+from wfjax.models.launch.intensity import LATEST_DRIFT, Intensity
+from wfjax.models.launch.posterior import Launch, LaunchPrior
+from wfjax.models.prior import Normal
+
+# A list this long shows how far its own members differ. A shorter one takes that from the whole portfolio.
+SELF_SUFFICIENT = 15
+GUESSED_SHOCK, SHOCK_GUESS_WORTH = 0.01, 1 / 0.05**2
+# How far a product's variance of shocks may stray from its references', beyond that variance itself.
+SHOCK_DOUBT = 0.005
+
+
+class Lessons(NamedTuple):
+    """What each product's claims say."""
+
+    evidence: Evidence
+    shocks: Float[np.ndarray, "product 2"]
+    unlike: Float[np.ndarray, " product"]
+
+
+def fit_under_priors(portfolio: Portfolio, curve: Curve, families: Rows | None, lists: dict[int, Rows]) -> list[Group]:
+    """Products in `lists` learn from the rows listed, and the rest from their family and the whole portfolio."""
+    intensity, count = Intensity(curve, portfolio_clock(portfolio)), len(portfolio.products)
+    pool = Pool.guess(intensity.blocks, families=families is not None)
+    model = Launch(intensity, pool.default.covariance)  # type: ignore[arg-type]
+    attrition, sample = forecast_attrition(portfolio), sample_rows(portfolio)
+    sampled_families = None if families is None else np.unique(families[sample], return_inverse=True)[1]
+
+    def fit(prior: LaunchPrior, model: Launch = model) -> list[Group]:
+        return fit_groups("launch", model, portfolio, np.arange(count), prior._replace(attrition=attrition))
+
+    # The first fits only find where to read each likelihood. Departures could stand in for the curve, so they wait.
+    mean, covariance = pool.default
+    loose = np.where(np.arange(len(mean)) < curve.size, 1, 0.01)
+    alone = _prior(pool, Normal(mean, covariance * loose**2), np.array(GUESSED_SHOCK))
+    alone = jax.tree.map(lambda part: np.broadcast_to(part, (count, *np.shape(part))), alone)
+    lessons = _lessons(fit(alone, replace(model, widening=0 * model.widening)))
+    pool = pool.learn(take_rows(lessons.evidence, sample), sampled_families)
+    lessons = _lessons(fit(_pooled(pool, lessons.evidence, lessons, families)))
+
+    # A product unlike the rest must not widen or move their priors.
+    alike = 1 - lessons.unlike
+    evidence = Evidence(lessons.evidence.pull * alike[:, None], lessons.evidence.information * alike[:, None, None])
+    pool = pool.learn(take_rows(evidence, sample), sampled_families)
+    priors = _pooled(pool, evidence, lessons, families)
+    for references, targets in _by_list(lists):
+        listed = _listed(pool, take_rows(lessons, references), lessons.shocks[targets])
+        for whole, part in zip(jax.tree.leaves(priors), jax.tree.leaves(listed), strict=True):
+            whole[targets] = part
+    return [replace(group, fitted=group.fitted._replace(update=None)) for group in fit(priors)]
+
+
+def _lessons(groups: list[Group]) -> Lessons:
+    """A product whose fit failed says nothing."""
+    order = np.argsort(np.concatenate([group.rows for group in groups]))
+    parts = [(group.fitted.update, group.fitted.unlike) for group in groups]
+    lessons = [Lessons(Evidence(it.pull, it.information), it.shock_evidence, unlike) for it, unlike in parts]
+    joined = jax.tree.map(lambda *each: np.concatenate(each)[order], *lessons)
+    leaves = jax.tree.leaves(joined)
+    sound = np.all([np.isfinite(leaf).reshape(len(order), -1).all(axis=1) for leaf in leaves], axis=0)
+    for leaf in leaves:
+        leaf[~sound] = 0
+    return joined
+
+
+def _prior(pool: Pool, belief: Normal, shock: np.ndarray) -> LaunchPrior:
+    shared_drift = np.full(shock.shape, pool.spreads[-1][LATEST_DRIFT, LATEST_DRIFT])
+    return LaunchPrior(belief, belief.covariance - pool.spreads[0], shared_drift, shock, None)  # type: ignore[arg-type]
+
+
+def _pooled(pool: Pool, evidence: Evidence, lessons: Lessons, families: Rows | None) -> LaunchPrior:
+    return _prior(pool, pool.priors(evidence, families), _shock_variances(lessons.shocks, lessons.shocks))
+
+
+def _listed(pool: Pool, references: Lessons, own_shocks: np.ndarray) -> LaunchPrior:
+    """Return the prior of one more product like these."""
+    if len(references.unlike) >= SELF_SUFFICIENT:
+        pool = Pool.guess(pool.blocks).learn(references.evidence)
+    else:
+        pool = pool._replace(spreads=(pool.spreads[0], np.sum(pool.spreads[1:], axis=0)))
+    evidence = Evidence(*(np.concatenate([part, np.zeros_like(part[:1])]) for part in references.evidence))
+    return _prior(pool, take_rows(pool.priors(evidence), -1), _shock_variances(own_shocks, references.shocks))
+
+
+def _shock_variances(own: np.ndarray, references: np.ndarray) -> Float[np.ndarray, " product"]:
+    """Shrink each product's estimate toward its references', of which none counts for more than the guess."""
+    total, precision = 1 / (1 + references[:, 1] / SHOCK_GUESS_WORTH) @ references
+    usual = max((total + SHOCK_GUESS_WORTH * GUESSED_SHOCK) / (precision + SHOCK_GUESS_WORTH), 0)
+    worth = 1 / (usual + SHOCK_DOUBT) ** 2
+    return np.clip((own[:, 0] + worth * usual) / (own[:, 1] + worth), 1e-5, 2)
+
+
+def _by_list(lists: dict[int, Rows]) -> list[tuple[Rows, Rows]]:
+    """Return each distinct list with the targets that have it."""
+    targets: dict[bytes, list[int]] = {}
+    for target, references in lists.items():
+        targets.setdefault(np.sort(references).tobytes(), []).append(target)
+    return [(lists[rows[0]], np.array(rows)) for rows in targets.values()]

@@ -1,0 +1,49 @@
+"""Every product's observed claim rates by age."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from wfjax.analysis.groups import padded_sizes
+from wfjax.data.grids import build_grids
+from wfjax.data.portfolio import Portfolio
+
+# Bounds reach this many periods past a product's age: the longest horizon in the paper.
+LOOK_AHEAD = 24
+CELLS_AT_ONCE = 2_000_000
+
+ByAge = Float[np.ndarray, "product age"]
+
+
+@dataclass(frozen=True)
+class AgeRates:
+    exposure: ByAge
+    rates: ByAge  # the increase of the cumulative intensity over each cell, and 0 where there is no exposure
+
+    @cached_property
+    def seen(self) -> Bool[np.ndarray, "product age"]:
+        return self.exposure > 0
+
+    @cached_property
+    def reach(self) -> Int[np.ndarray, " product"]:
+        """The first age after those that each product has been seen at."""
+        return (self.seen * np.arange(1, self.seen.shape[1] + 1)).max(axis=1)
+
+
+def age_rates(portfolio: Portfolio) -> AgeRates:
+    """The ages run `LOOK_AHEAD` past the largest padded size."""
+    sizes = padded_sizes(portfolio, np.arange(len(portfolio.products)))
+    exposure, claims = np.zeros((2, len(portfolio.products), max(size for size, _ in sizes) + LOOK_AHEAD))
+    for size, members in sizes:
+        for rows in in_chunks(members, size**2):
+            grids = build_grids(portfolio, rows, size, 0)
+            exposure[rows, :size], claims[rows, :size] = grids.exposure.sum(axis=1), grids.claims.sum(axis=1)
+    time = exposure if portfolio.repairable else exposure - claims / 2
+    return AgeRates(exposure, np.divide(claims, time, out=np.zeros_like(time), where=exposure > 0))
+
+
+def in_chunks(rows: Int[np.ndarray, " row"], cells_each: int) -> list[Int[np.ndarray, " part"]]:
+    step = max(CELLS_AT_ONCE // max(cells_each, 1), 1)
+    return [rows[first : first + step] for first in range(0, len(rows), step)]

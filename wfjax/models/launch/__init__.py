@@ -1,0 +1,1 @@
+"""Models of a young product that lean on the products before it."""

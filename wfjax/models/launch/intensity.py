@@ -1,0 +1,103 @@
+"""A curve times smooth departures from it, by age and by date, and the likelihood of all their coordinates.
+
+The coordinates are the curve's, the departures by age, the level's past drift, and a yearly cosine and sine.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from wfjax.models.blend import profile
+from wfjax.models.curves.base import Coordinates, Curve
+from wfjax.models.history import History
+from wfjax.models.likelihood import Scalar, log_mixing_integral, unit_time
+from wfjax.models.outlook import Clock
+from wfjax.models.prior import Block, tied_block
+from wfjax.solvers.newton import Quadratic
+
+Edges = Float[np.ndarray, " age+1"]
+Matrix = Float[Array, "coordinate coordinate"]
+
+# Months before the last known period. The level is a random walk, drawn straight between these.
+DRIFT_KNOTS = np.array([0, 3, 6, 12, 24, 48, 96])
+DATE_BLOCKS = (tied_block(len(DRIFT_KNOTS) - 1, 0.015, 0.04), tied_block(2, 0.05, 0.05))
+BY_DATE = sum(len(block.mean) for block in DATE_BLOCKS)
+# The latest stretch of drift. Its variance is the random walk's in a month.
+LATEST_DRIFT = -BY_DATE
+
+
+class Periods(NamedTuple):
+    """Each period's expected claims, and the slopes of their logarithm."""
+
+    expected: Float[Array, " period"]
+    slopes: Float[Array, "period coordinate"]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Intensity:
+    curve: Curve
+    clock: Clock
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return (self.curve.prior_block(float(self.clock.months)), *profile.BLOCKS[1:], *DATE_BLOCKS)
+
+    def by_age(self, point: Coordinates, edges: Edges) -> tuple[Float[Array, " age"], Float[Array, "age aged"]]:
+        """Return the log rates at today's level, and their slopes in the coordinates that act by age."""
+        size, departures = (
+            self.curve.size,
+            profile.age_basis(edges, self.clock.months)[:, len(profile.BLOCKS[0].mean) :],
+        )
+        slopes, log_rates = jax.jacfwd(lambda x: (self._log_curve(x, edges),) * 2, has_aux=True)(point[:size])
+        return log_rates + departures @ point[size:-BY_DATE], jnp.concatenate([slopes, departures], axis=1)
+
+    def by_date(self, steps: np.ndarray) -> Float[Array, "step dated"]:
+        """Return the slopes of the log level, `steps` periods after the last known one."""
+        lengths = np.diff(DRIFT_KNOTS)
+        passed = jnp.clip(-steps[:, None] * self.clock.months - DRIFT_KNOTS[:-1], 0, lengths)
+        return jnp.concatenate([passed / np.sqrt(lengths), self.clock.waves(steps, 1)], axis=1)
+
+    def bend(self, point: Coordinates, covariance: Matrix, edges: Edges) -> Float[Array, " age"]:
+        """Return twice what doubt adds to the mean of each log rate, because it is not linear in the coordinates."""
+        size = self.curve.size
+        second = jax.jacfwd(jax.jacfwd(self._log_curve))(point[:size], edges)
+        return (second * covariance[:size, :size]).sum(axis=(1, 2))
+
+    def past_rates(self, point: Coordinates, history: History) -> Float[Array, "period age"]:
+        levels = self.by_date(past_steps(history)) @ point[-BY_DATE:]
+        return jnp.outer(jnp.exp(levels), jnp.exp(self.by_age(point, history.edges)[0]))
+
+    def loss(self, point: Coordinates, history: History, shock: Scalar) -> tuple[Quadratic, Periods]:
+        """Return the negative log-likelihood, when each period also has a gamma factor of variance `shock`."""
+        log_rates, aged = self.by_age(point, history.edges)
+        dated, time = self.by_date(past_steps(history)), hazard_time(history)
+        rates, levels = jnp.exp(log_rates), jnp.exp(dated @ point[-BY_DATE:])
+        claims, by_age = history.claims.sum(axis=1), history.claims.sum(axis=0)
+
+        sums = time @ rates
+        average = time @ (rates[:, None] * aged) / jnp.maximum(sums, 1e-100)[:, None]
+        expected, slopes = levels * sums, jnp.concatenate([average, dated], axis=1)
+        factors = (1 + shock * claims) / (1 + shock * expected)
+        value = by_age @ log_rates + claims @ jnp.log(levels) + log_mixing_integral(1 / shock, claims, expected).sum()
+        score = jnp.concatenate([by_age @ aged, claims @ dated]) - (factors * expected) @ slopes
+
+        # The split of a period's claims between ages is free of its factor. The total is not.
+        split = (aged.T * ((factors * levels) @ time * rates)) @ aged - (average.T * factors * expected) @ average
+        totals = (slopes.T * factors * expected / (1 + shock * expected)) @ slopes
+        return Quadratic(-value, -score, jnp.pad(split, (0, BY_DATE)) + totals), Periods(expected, slopes)
+
+    def _log_curve(self, point: Coordinates, edges: Edges) -> Float[Array, " age"]:
+        return jnp.log(self.curve.rates(point, edges))
+
+
+def past_steps(history: History) -> np.ndarray:
+    return np.arange(1 - len(history.claims), 1)
+
+
+def hazard_time(history: History) -> Float[Array, "period age"]:
+    return unit_time(history.exposure, history.claims, history.repairable)
