@@ -36,6 +36,8 @@ def print_summary(result: "Forecast") -> None:
     what = "claims per unit" if result.portfolio.rates_only else "claims"
     periods = f"{result.horizon} {result.portfolio.calendar.period_name}{'s' * (result.horizon > 1)}"
     print_result(f"Expect {mean} {what} in the next {periods} ({level}% interval: {lo} to {hi}).")
+    if "ibnr" in tables:
+        print_result(f"Another {figure(tables['ibnr']['mean'].sum())} are incurred but not yet reported.")
     if len(tables["totals"]) > 1:
         largest = tables["totals"].sort("mean", descending=True, maintain_order=True).head(PRODUCTS_SHOWN)
         rows = [(name, *map(figure, figures)) for name, *figures in largest.select("product", *columns).iter_rows()]

@@ -20,6 +20,10 @@ def fit_baseline(portfolio: Portfolio, options: FitOptions) -> list[Group]:
 
 
 def fit_arima(portfolio: Portfolio, options: FitOptions) -> list[Group]:
+    if portfolio.reporting is not None:
+        # ARIMA sees no exposure, so it would take the immature latest periods for a fall in claims.
+        groups = fit_or_fall_back("run-rate", Baseline("run-rate"), portfolio, fewest_periods=1)
+        return [group.marked("reporting lag", group.status == "ok") for group in groups]
     return fit_or_fall_back("arima", Arima(counts=not portfolio.rates_only), portfolio)
 
 
