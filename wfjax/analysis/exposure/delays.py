@@ -12,7 +12,7 @@ from wfjax.errors import InputError
 
 Shares = Float[np.ndarray, "*group lag"]
 LONGEST_MEAN = 100
-# A lag stated by its mean alone is a gamma of this shape: few very short lags, and a long tail.
+# A lag stated by its mean alone is a gamma, of this shape unless the claims show another.
 USUAL_SHAPE = 2.0
 NEGLIGIBLE_TAIL = 1e-4
 # How many lags of its own a group needs to outweigh the distribution that it leans on. The data picks one.
@@ -43,7 +43,8 @@ def gamma_within(lag: Shares, mean: float, shape: float) -> Shares:
 def gamma_lag(mean: float, shape: float = USUAL_SHAPE) -> Float[np.ndarray, " lag"]:
     if mean == 0:
         return np.ones(1)
-    within = gamma_within(np.arange(15 * mean + 2), mean, shape)
+    longest = mean / shape * special.gammainccinv(shape, NEGLIGIBLE_TAIL)
+    within = gamma_within(np.arange(longest + 2), mean, shape)
     return np.append(within[within < 1 - NEGLIGIBLE_TAIL], 1)
 
 
@@ -139,6 +140,10 @@ def describe_lag(within: Shares, weights: Float[np.ndarray, " group"], period_na
     means = mean_lag(within)
     apart = f" ({means.min():.1f} to {means.max():.1f} between products)" if np.ptp(means) >= 0.2 else ""
     return f"{np.average(means, weights=weights + 1e-9):.1f} {period_name}s on average{apart}"
+
+
+def gamma_source(shape: float) -> str:
+    return f"as stated, and taken as gamma with shape {shape:.1f}, which suits the claims best"
 
 
 def tail_warning(lags: Lags, what: str, option: str) -> list[str]:

@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from wfjax.analysis.exposure.mileage import MileageOptions, Mileages, find_usage, require_usage
 from wfjax.analysis.exposure.sales_lag import service_ages
+from wfjax.analysis.exposure.service_dates import usual_weights
 from wfjax.analysis.exposure.usage_fit import TrueAges, exact_ages
 from wfjax.data.portfolio import Portfolio
 from wfjax.data.usage import cell_ages
@@ -28,7 +29,8 @@ def with_usage(
     found = find_usage(options, _mileages(portfolio, sales_lag), limit, portfolio.calendar.periods_per_year)
     if found.usage is None and not required:
         return portfolio.noting("No usable mileage is known yet, so the mileage limit is ignored.")
-    return replace(portfolio, usage=require_usage(found).take(portfolio.fleets)).noting(*found.notes)
+    usage, covered = require_usage(found).take(portfolio.fleets), portfolio.claims.take(~found.lapsed)
+    return replace(portfolio, usage=usage, claims=covered, stated_timing=portfolio.timing).noting(*found.notes)
 
 
 def _mileages(portfolio: Portfolio, sales_lag: np.ndarray | None) -> Mileages:
@@ -44,21 +46,23 @@ def _mileages(portfolio: Portfolio, sales_lag: np.ndarray | None) -> Mileages:
         young = age * days_a_period < YOUNGEST_DAYS
     else:
         kind, true_ages = claims.age, TrueAges(*cell_ages(np.arange(cells), portfolio.timing, nodes=3))
-        if sales_lag is not None:
+        if sales_lag is not None and len(claims):
             known = service_ages(claims)
             kind = np.where(np.isnan(known), cells + claims.age, known).astype(np.int32)
-            true_ages = _with_unknown_lags(true_ages, sales_lag.mean(axis=0))
+            shares = np.diff(sales_lag.mean(axis=0), prepend=0)
+            true_ages = _with_unknown_lags(true_ages, shares, usual_weights(portfolio, shares))
         age = true_ages.mean[kind]
         young = age < max(YOUNGEST_CELL - 0.6, YOUNGEST_DAYS / days_a_period)
     return Mileages(portfolio.fleets[claims.product], mileage, claims.count, age, kind, true_ages, young)
 
 
-def _with_unknown_lags(known: TrueAges, within: Float[np.ndarray, " lag"]) -> TrueAges:
+def _with_unknown_lags(
+    known: TrueAges, shares: Float[np.ndarray, " lag"], rates: Float[np.ndarray, " age"]
+) -> TrueAges:
     """Add a kind for each age since shipment, whose age in service is any of the cells up to it."""
     cells = len(known.ages)
-    service = np.arange(cells)[:, None] - np.arange(min(len(within), cells))
-    widths = np.clip(2 * known.mean, 1e-9, 1)
-    weights = np.diff(within, prepend=0)[: service.shape[1]] * np.where(service >= 0, widths[service], 0) + 1e-300
+    service = np.arange(cells)[:, None] - np.arange(min(len(shares), cells))
+    weights = shares[: service.shape[1]] * np.where(service >= 0, rates[service], 0) + 1e-300
     unknown = TrueAges(known.mean[np.maximum(service, 0)], weights / weights.sum(axis=1, keepdims=True))
     nodes = max(known.ages.shape[1], service.shape[1])
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from wfjax.analysis.exposure.usage_fit import CV_BOUNDS, TYPICAL_CV, Readings, TrueAges, fit_usage, plausible_rates
+from wfjax.analysis.exposure.usage_fit import CV_BOUNDS, TYPICAL_CV, Readings, TrueAges, fit_usage, median_rates
 from wfjax.data.usage import FAMILIES, Family, Usage
 from wfjax.errors import InputError
+from wfjax.wording import counted
 
 Limit = float | Mapping[str, float] | None
 NO_MILEAGES = (
@@ -19,6 +20,9 @@ NO_MILEAGES = (
 )
 # With this many older claims, the youngest are not needed.
 ENOUGH_READINGS = 20
+# A rate outside these multiples of the median is a typing error.
+PLAUSIBLE = (1 / 30, 10.0)
+PLACEHOLDERS = (99_999, 999_999, 9_999_999, np.inf)
 
 
 class Mileages(NamedTuple):
@@ -37,6 +41,7 @@ class Mileages(NamedTuple):
 class FoundUsage(NamedTuple):
     usage: Usage | None  # None if nothing is stated and no mileage is usable
     used: Bool[np.ndarray, " claim"]
+    lapsed: Bool[np.ndarray, " claim"]  # a believable mileage puts it past the limit
     notes: list[str]
 
 
@@ -80,38 +85,41 @@ def find_usage(
     """Take the stated usage, or fit one. Rates are by period."""
     group, mileage, count, age, kind, true_ages, young = mileages
     blank, zero, over = np.isnan(mileage), mileage <= 0, mileage > limit[group]
-    used = ~(blank | zero | over) & np.isfinite(mileage) & (age > 0)
+    absurd = np.isin(mileage, PLACEHOLDERS)
+    used = ~(blank | zero | over | absurd) & (age > 0)
     if count[used & ~young].sum() >= ENOUGH_READINGS:
         used &= ~young
-    too_young, absurd = ~(blank | zero | over | used), np.zeros(len(used), dtype=bool)
     readings = Readings(group, kind, mileage / np.maximum(age, 1e-9), count)
-    if used.any():
-        plausible = plausible_rates(readings.take(used), len(limit))
-        absurd = used & ((readings.rate < plausible[group, 0]) | (readings.rate > plausible[group, 1]))
-        used &= ~absurd
+    stated = None if options.usage is None else np.full(len(limit), options.usage / periods_per_year)
+    if stated is not None or used.any():
+        typical = median_rates(readings.take(used), len(limit)) if stated is None else stated
+        plausible = typical[:, None] * np.array(PLAUSIBLE)
+        slowest, fastest = plausible[group].T
+        absurd |= np.where(used, (readings.rate < slowest) | (readings.rate > fastest), mileage > fastest * (age + 1))
+    used, lapsed = used & ~absurd, over & ~absurd
 
-    if options.usage is not None:
-        mean, cv = (np.full(len(limit), x) for x in (options.usage / periods_per_year, options.usage_cv or TYPICAL_CV))
-        usage = Usage(options.usage_family or "gamma", mean, cv, limit, limit)
+    notes = []
+    if stated is None:
+        too_young = ~(blank | zero | absurd | lapsed | used)
+        reasons = {"blank": blank, "zero or negative": zero, "absurd": absurd, "on nearly new units": too_young}
+        if left_out := ", ".join(f"{count[rows].sum():,.0f} {why}" for why, rows in reasons.items() if rows.any()):
+            notes.append(f"Mileages left out of the usage fit: {left_out}. Their claims still count.")
+    if count[over | absurd].sum() > 0.1 * count[~(blank | zero)].sum():
+        notes.append(
+            "Many mileages are over the limit or absurd: check that all are in one unit, and usage is a year's."
+        )
+    if stated is not None:
+        cv = np.full(len(limit), options.usage_cv or TYPICAL_CV)
+        usage = Usage(options.usage_family or "gamma", stated, cv, limit, limit)
         source = "as stated" if options.usage_cv else "as stated but for the spread, which --usage-cv changes"
-        return FoundUsage(usage, used, [_describe(usage, periods_per_year, source)])
-
-    reasons = {
-        "blank": blank,
-        "zero or negative": zero,
-        "over the limit": over,
-        "absurd": absurd,
-        "too young": too_young,
-    }
-    left_out = ", ".join(f"{count[rows].sum():,.0f} {why}" for why, rows in reasons.items() if rows.any())
-    notes = [f"Mileages left out of the usage fit: {left_out}. Their claims still count."] if left_out else []
-    if not used.any():
-        return FoundUsage(None, used, notes)
-    usage = fit_usage(readings.take(used), true_ages, plausible, limit, options.usage_family, options.usage_cv)
-    if count[over].sum() > 0.1 * count[used | over].sum():
-        notes.append("Many mileages are over the limit: check that both are in the same unit.")
-    source = f"fitted to {count[used].sum():,.0f} mileages"
-    return FoundUsage(usage, used, [_describe(usage, periods_per_year, source), *notes])
+    elif used.any():
+        usage = fit_usage(readings.take(used), true_ages, plausible, limit, options.usage_family, options.usage_cv)
+        source = f"fitted to {counted(count[used].sum(), 'mileage')}"
+    else:
+        return FoundUsage(None, used, lapsed, notes)
+    if lapsed.any():
+        notes.append(f"{count[lapsed].sum():,.0f} claims past the mileage limit are left out.")
+    return FoundUsage(usage, used, lapsed, [_describe(usage, periods_per_year, source), *notes])
 
 
 def require_usage(found: FoundUsage) -> Usage:

@@ -28,7 +28,7 @@ class Recipe:
         if self.reporting_lag is None:
             portfolio = with_estimated_reporting(portfolio)
         else:
-            portfolio = with_stated_reporting(portfolio, self.reporting_lag.within, self.source.last_period)
+            portfolio = with_stated_reporting(portfolio, self.reporting_lag, self.source)
         portfolio, sales_lag = find_sales_lag(portfolio, self.sales_lag)
         if self.mileage.wanted:
             portfolio = with_usage(portfolio, self.mileage, sales_lag, required=not earlier)

@@ -3,13 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from wfjax.analysis.exposure.delays import describe_lag, estimate_lags, tail_warning
+from wfjax.analysis.exposure.delays import StatedLag, describe_lag, estimate_lags, gamma_lag, gamma_source, tail_warning
+from wfjax.analysis.exposure.lag_shape import reporting_shape
 from wfjax.data.events import Events
 from wfjax.data.portfolio import Portfolio
 from wfjax.data.reporting import Reporting
 from wfjax.errors import InputError
+
+# After a period with this many reports, later ones without any are no accident.
+TELLING_REPORTS = 10
 
 
 def report_periods(claims: Events) -> Int[np.ndarray, " row"]:
@@ -28,11 +32,14 @@ def reported_only(portfolio: Portfolio) -> Portfolio:
     return replace(portfolio, claims=claims.take(~later)).noting(note)
 
 
-def with_stated_reporting(portfolio: Portfolio, within: Float[np.ndarray, " lag"], extracted: int) -> Portfolio:
-    """`extracted` is the last period of the input. Without report dates, claims are as complete as they were then."""
-    claims = portfolio.claims
-    if "report_period" not in claims.details:
-        within = within[min(max(extracted - portfolio.last_period, 0), len(within) - 1) :]
+def with_stated_reporting(portfolio: Portfolio, stated: StatedLag, extract: Portfolio) -> Portfolio:
+    """Without report dates, the claims of an earlier period are as complete as they are in the whole `extract`."""
+    claims, within, source = portfolio.claims, stated.within, "as stated"
+    extract = portfolio if "report_period" in claims.details else extract
+    if stated.mean:
+        shape = reporting_shape(extract, stated.mean)
+        within, source = gamma_lag(stated.mean, shape), gamma_source(shape)
+    within = within[min(max(extract.last_period - portfolio.last_period, 0), len(within) - 1) :]
     if len(within) == 1:
         return portfolio
     too_soon = within[np.minimum(portfolio.last_period - claims.period, len(within) - 1)] == 0
@@ -40,7 +47,7 @@ def with_stated_reporting(portfolio: Portfolio, within: Float[np.ndarray, " lag"
         period = portfolio.calendar.label(int(claims.period[too_soon].max()))
         raise InputError(f"reporting-lag: these shares allow no claim of {period} to be known yet, but some are")
     share = np.broadcast_to(within, (len(portfolio.products), len(within)))
-    return _with_reporting(portfolio, Reporting(share, np.zeros(share.shape)), "as stated")
+    return _with_reporting(portfolio, Reporting(share, np.zeros(share.shape)), source)
 
 
 def with_estimated_reporting(portfolio: Portfolio) -> Portfolio:
@@ -66,7 +73,21 @@ def with_estimated_reporting(portfolio: Portfolio) -> Portfolio:
     )
     source = f"estimated from {claims.count.sum():,.0f} report dates"
     portfolio = _with_reporting(portfolio, Reporting(lags.within, lags.step_variance), source)
-    return portfolio.noting(*tail_warning(lags, "reporting lag", "--reporting-lag"))
+    return portfolio.noting(
+        *tail_warning(lags, "reporting lag", "--reporting-lag"), *_cut_off_warning(portfolio, claims)
+    )
+
+
+def _cut_off_warning(portfolio: Portfolio, claims: Events) -> list[str]:
+    """An extract of claims up to one date, taken later, has reports that run on after its last claim."""
+    latest, reported = int(claims.period.max()), report_periods(claims)
+    prompt = (claims.period == latest) & (reported < portfolio.last_period)
+    if claims.count[prompt].sum() < TELLING_REPORTS:
+        return []
+    label = portfolio.calendar.label(latest)
+    return [
+        f"Claims stop in {label}, but reports run on. If later claims were cut from the file, give --as-of {label}."
+    ]
 
 
 def _with_reporting(portfolio: Portfolio, reporting: Reporting, source: str) -> Portfolio:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float
 
-from wfjax.analysis.exposure.delays import StatedLag, describe_lag, estimate_lags, tail_warning
+from wfjax.analysis.exposure.delays import StatedLag, describe_lag, estimate_lags, gamma_source, tail_warning
 from wfjax.analysis.exposure.reporting_lag import report_periods
 from wfjax.analysis.exposure.service_dates import draw_lags, lag_weights, likeliest_lag
 from wfjax.data.events import Events
@@ -32,7 +32,7 @@ def find_sales_lag(portfolio: Portfolio, stated: StatedLag | None) -> tuple[Port
         common, source, warnings = stated.within, "as stated", []
         if stated.mean is not None and len(portfolio.claims):
             common, shape = likeliest_lag(timed, stated.mean)
-            source = f"as stated, and taken as gamma with shape {shape:.1f}, which suits the claims best"
+            source = gamma_source(shape)
         within = np.broadcast_to(common, (len(portfolio.products), len(common)))
     elif stated is None and lag.any():
         # A claim is seen only if the lag, the age and the report all fit before the last period.

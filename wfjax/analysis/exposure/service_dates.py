@@ -4,7 +4,6 @@ A claim's lag is likelier where more units enter service and where the age that 
 curve by age is fitted first, to the claims by age since shipment.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from jaxtyping import Float, Int
 from scipy import special
 
 from wfjax.analysis.exposure.delays import USUAL_SHAPE, gamma_lag, gamma_within
+from wfjax.analysis.exposure.lag_shape import by_age, largest_products, sold_and_claimed
 from wfjax.data.events import Events
 from wfjax.data.portfolio import LEADS, Portfolio
 
@@ -34,8 +34,7 @@ class _ByShipment(NamedTuple):
 
 def likeliest_lag(portfolio: Portfolio, mean: float) -> tuple[Float[np.ndarray, " lag"], float]:
     """Return the gamma lag of this mean that best explains how the largest products' claims set in, and its shape."""
-    largest = np.argsort(-portfolio.claim_totals, kind="stable")[:ROWS_AT_ONCE]
-    exposure, claims, counted = _by_shipment(replace(portfolio, rewind=None).select(largest))
+    exposure, claims, counted = _by_shipment(largest_products(portfolio))
     # The shape shows in the first few periods, where whole periods are too coarse for the curve.
     cells, lead = exposure.shape[1], LEADS[portfolio.timing]
     steps = STEPS_A_PERIOD if portfolio.timing == "spread" else 1
@@ -67,19 +66,24 @@ def lag_weights(portfolio: Portfolio, shares: Shares) -> Float[np.ndarray, "row 
     return weights
 
 
+def usual_weights(portfolio: Portfolio, shares: Float[np.ndarray, " lag"]) -> Float[np.ndarray, " age"]:
+    """Return one set of `lag_weights` for the whole portfolio."""
+    largest = largest_products(portfolio)
+    weights = lag_weights(largest, np.broadcast_to(shares, (len(largest.products), len(shares))))
+    pooled = largest.claim_totals @ (
+        weights / np.maximum(weights[:, :EARLY_PERIODS].sum(axis=1, keepdims=True), 1e-300)
+    )
+    return np.pad(pooled, (0, int(portfolio.lengths.max()) - len(pooled)), "edge")
+
+
 def _by_shipment(portfolio: Portfolio) -> _ByShipment:
-    rows, cells = len(portfolio.products), int(portfolio.lengths.max())
-    ages, claims = np.arange(cells), portfolio.claims
-    sales = portfolio.sales.take((portfolio.sales.sale <= portfolio.last_period) & (portfolio.sales.count > 0))
-    shipped, claimed, cover = np.zeros((rows, cells)), np.zeros((rows, cells)), np.zeros(rows)
-    np.add.at(shipped, (sales.product, portfolio.last_period - sales.sale), sales.count)
-    np.add.at(claimed, (claims.product, claims.age), claims.count)
-    np.maximum.at(cover, sales.product, sales.details["cover"])
-    reported = portfolio.reported_share(portfolio.last_period - ages)
-    exposure = np.stack([(shipped[:, age:] * reported[:, : cells - age]).sum(axis=1) for age in ages], axis=1)
+    shipped, claimed = sold_and_claimed(portfolio)
+    ages, cover = np.arange(shipped.shape[1]), np.zeros(len(shipped))
+    np.maximum.at(cover, portfolio.sales.product, portfolio.sales.details["cover"])
+    exposure = by_age(shipped, portfolio.reported_share(portfolio.last_period - ages))
     counted = np.clip(cover[:, None] + LEADS[portfolio.timing] - ages, 0, 1)
     if portfolio.usage is not None:
-        counted = counted * portfolio.usage.within(cells, portfolio.timing)
+        counted = counted * portfolio.usage.within(len(ages), portfolio.timing)
     return _ByShipment(exposure, claimed, counted)
 
 

@@ -13,8 +13,6 @@ Points = Float[np.ndarray, "group 2"]  # the logs of the mean rate and of its co
 # That of Majeske's luxury cars, whose gamma has shape 3.548.
 TYPICAL_CV = 0.53
 CV_BOUNDS = (0.03, 3.0)
-# A rate outside these multiples of the median is a typing error or a placeholder.
-PLAUSIBLE = (1 / 30, 10.0)
 FEWEST_FOR_MEDIAN = 10
 # Standard deviations of the priors: a wide one for all groups together, and each group's around that fit.
 WIDE, AROUND_POOLED = np.array([2.0, 0.5]), np.array([0.4, 0.25])
@@ -48,12 +46,12 @@ def exact_ages(age: Float[np.ndarray, " row"]) -> tuple[Int[np.ndarray, " row"],
     return kind, TrueAges(np.exp(steps * LOG_STEP)[:, None], np.ones((len(steps), 1)))
 
 
-def plausible_rates(readings: Readings, groups: int) -> Float[np.ndarray, "group 2"]:
-    """Return each group's lowest and highest believable rate."""
+def median_rates(readings: Readings, groups: int) -> Float[np.ndarray, " group"]:
+    """A group with few readings takes the median of all."""
     sizes = np.bincount(readings.group, minlength=groups)
     ordered = readings.rate[np.lexsort((readings.rate, readings.group))]
     own = ordered[np.minimum(sizes.cumsum() - (sizes + 1) // 2, len(ordered) - 1)]
-    return np.where(sizes >= FEWEST_FOR_MEDIAN, own, np.median(ordered))[:, None] * np.array(PLAUSIBLE)
+    return np.where(sizes >= FEWEST_FOR_MEDIAN, own, np.median(ordered))
 
 
 def fit_usage(

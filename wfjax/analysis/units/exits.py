@@ -3,10 +3,11 @@
 from typing import Literal
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
+from wfjax.analysis.exposure.mileage import FoundUsage, require_usage
 from wfjax.data.unit_tables import UnitAges
-from wfjax.data.usage import Usage, ratio_at
+from wfjax.data.usage import ratio_at
 
 Unclaimed = Literal["conditional", "paper"]
 UNCLAIMED = ("conditional", "paper")
@@ -18,8 +19,7 @@ def mileage_exits(
     ages: UnitAges,
     group: Int[np.ndarray, " unit"],
     mileage: Float[np.ndarray, " claim"],
-    usable: Bool[np.ndarray, " claim"],
-    usage: Usage,
+    found: FoundUsage,
     unclaimed: Unclaimed,
     seed: int,
 ) -> Float[np.ndarray, " unit"]:
@@ -28,10 +28,11 @@ def mileage_exits(
     The paper draws from that distribution as it is. But a unit that left cover early had less time to claim, so
     units without a claim are driven more than most: `conditional` draws allow for that.
     """
-    count = len(ages.age)
+    count, usage, usable = len(ages.age), require_usage(found), found.used | found.lapsed
     first, last, exits = np.full(count, np.inf), np.zeros(count), np.full(count, np.nan)
-    np.minimum.at(first, ages.claim_unit, ages.claim_age)
-    np.maximum.at(last, ages.claim_unit, ages.claim_age)
+    covered = ages.keep_claims(~found.lapsed)
+    np.minimum.at(first, covered.claim_unit, covered.claim_age)
+    np.maximum.at(last, covered.claim_unit, covered.claim_age)
     latest = np.flatnonzero(usable)[np.argsort(-ages.claim_age[usable], kind="stable")]
     unit, place = np.unique(ages.claim_unit[latest], return_index=True)
     exits[unit] = usage.limit[group[unit]] * ages.claim_age[latest[place]] / mileage[latest[place]]
@@ -46,7 +47,7 @@ def mileage_exits(
             usage.family, (np.arange(QUANTILES)[::-1] + 0.5) / QUANTILES, usage.cv[product]
         )
         candidates = usage.limit[product] / np.maximum(rates, 1e-9)
-        claimed, quiet = units[np.isfinite(first[units])], units[np.isinf(first[units])]
+        claimed, quiet = units[np.isfinite(first[units])], units[np.isinf(first[units]) & np.isnan(exits[units])]
         # A unit that claimed without a usable mileage was still within its limit then.
         unread = claimed[np.isnan(exits[claimed])]
         passed = np.searchsorted(candidates, last[unread])

@@ -5,7 +5,7 @@ from numbers import Integral, Real
 import numpy as np
 import polars as pl
 
-from wfjax.analysis.exposure.mileage import Limit, MileageOptions, Mileages, find_usage, require_usage
+from wfjax.analysis.exposure.mileage import Limit, MileageOptions, Mileages, find_usage
 from wfjax.analysis.exposure.usage_fit import exact_ages
 from wfjax.analysis.units.exits import UNCLAIMED, Unclaimed, mileage_exits
 from wfjax.analysis.units.records import UnitRecords
@@ -69,9 +69,8 @@ def read(
         products, group = number_distinct(names) if names else (("all",), np.zeros(len(unit_table), dtype=np.int32))
         mileages = _mileages(claim_table, ages, group[ages.unit_row])
         found = find_usage(options, mileages, options.limits(products), 12)
-        exits = mileage_exits(
-            ages, group[ages.unit_row], mileages.mileage, found.used, require_usage(found), unclaimed, seed
-        )
+        exits = mileage_exits(ages, group[ages.unit_row], mileages.mileage, found, unclaimed, seed)
+        ages = ages.keep_claims(~found.lapsed)
         notes += found.notes
     return UnitRecords(unit_table, claim_table, ages, exits, repairable, frame_kind(units), tuple(notes))
 

@@ -25,7 +25,7 @@ WEEK = 7 / DAYS_A_MONTH
 
 @dataclass(frozen=True, repr=False, eq=False)
 class UnitRecords(Displayable):
-    """`notes` and the methods are public; the rest may change. Ages are in months, and frames of the kind that came in."""
+    """`notes` and the methods are public; the rest may change. Ages are in months."""
 
     units: Table
     claims: Table
@@ -36,7 +36,7 @@ class UnitRecords(Displayable):
     notes: tuple[str, ...]
 
     def select(self, **values: object) -> "UnitRecords":
-        """Keep the units with these values, such as `engine="V8"`. A column of the claims, or `subsystem`, keeps claims."""
+        """Keep the units with these values, such as `engine="V8"`, or the claims, such as `subsystem="brakes"`."""
         chosen = self
         for column, value in values.items():
             of_units = self.units.has(column) and column != "subsystem"
