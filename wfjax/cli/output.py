@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wfjax.cli.interrupts import uninterrupted
 from wfjax.cli.options import Out
 from wfjax.cli.terminal import print_result
 from wfjax.display import Displayable
@@ -69,8 +70,9 @@ def write_files(folder: Path, files: "Mapping[str, pl.DataFrame | str | bytes]")
                     Path(staging, name).write_bytes(content.encode() if isinstance(content, str) else content)
                 else:
                     _write_csv(content, Path(staging, name))
-            for name in files:
-                os.replace(Path(staging, name), folder / name)
+            with uninterrupted():
+                for name in files:
+                    os.replace(Path(staging, name), folder / name)
     except OSError as error:
         raise InputError(f"--out: cannot write to {folder}: {error.strerror or error}") from None
 
