@@ -18,6 +18,10 @@ Parents = Int[np.ndarray, " member"]
 GUESS_WORTH = 3.0
 # The standard deviation of the log of a tied block's deviation.
 TIED_DOUBT = 1.0
+# The log-likelihood that a product can still gain beyond its posterior's mean.
+LARGEST_GAIN = 12.0
+# A learned deviation is at most this many times the guess.
+LARGEST_SPREAD = 10.0
 
 
 class Evidence(NamedTuple):
@@ -35,7 +39,10 @@ def evidence_between(prior: Normal, posterior: Normal) -> Evidence:
     before = np.linalg.inv(prior.covariance)
     sizes, axes = np.linalg.eigh(np.linalg.inv(covariance + 1e-12 * prior.covariance) - before)
     information = (axes * np.maximum(sizes, 0)[:, None]) @ axes.mT
-    return Evidence(_times(information, mean) + _times(before, mean - prior.mean), information)
+    slope = _times(before, mean - prior.mean)
+    # A likelihood that is still rising at the posterior, with no bend, would draw the pool on for ever.
+    information += slope[:, :, None] * slope[:, None] / (2 * LARGEST_GAIN)
+    return Evidence(_times(information, mean) + slope, information)
 
 
 class Pool(NamedTuple):
@@ -94,7 +101,8 @@ class Pool(NamedTuple):
             part = (slice(first, first := first + len(block.mean)),) * 2
             update = _tied_spread if block.tied else _full_spread
             learned[part] = update(seen[part], due[part], spread[part], guess[part])
-        return learned
+        kept = np.minimum(LARGEST_SPREAD * np.sqrt(np.diag(guess) / np.diag(learned)), 1)
+        return learned * np.outer(kept, kept)
 
 
 def _full_spread(seen: Matrix, due: Matrix, spread: Matrix, guess: Matrix) -> Matrix:
