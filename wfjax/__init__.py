@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wfjax import datasets, pure, units
+    from wfjax.analysis.alerts import alerts
     from wfjax.analysis.demand import demand
     from wfjax.analysis.estimator import WeightedSVR
     from wfjax.analysis.fitting import Fit, fit
     from wfjax.analysis.forecasting import Forecast
     from wfjax.analysis.reading import read
+    from wfjax.analysis.reserving import reserve
     from wfjax.batch.settings import running
     from wfjax.data.portfolio import Portfolio
     from wfjax.errors import InputError
@@ -42,12 +44,14 @@ __all__ = [
     "InputError",
     "Portfolio",
     "WeightedSVR",
+    "alerts",
     "custom_curve",
     "datasets",
     "demand",
     "fit",
     "pure",
     "read",
+    "reserve",
     "running",
     "units",
 ]
