@@ -1,6 +1,5 @@
 """How soon a bad batch is found, and how often a sound product is flagged, on simulated portfolios."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -49,30 +48,40 @@ def portfolio_with_bad_batches(products, bad, seed=0, *, batch_spread=0.0, batch
 def detection(products, bad, **regime):
     """Return each bad batch's delay in months (infinite if missed), and the share of sound products ever flagged."""
     portfolio, sales = portfolio_with_bad_batches(products, bad, **regime)
-    batches, periods = screen(portfolio, 0.05)
+    batches, periods = (part.flags for part in screen(portfolio, 0.05))
     right = batches.period == np.append(sales, np.full(products - bad, -1))[batches.row]
     delays = np.full(bad, np.inf)
     delays[batches.row[right]] = (batches.first_flagged - batches.period)[right]
     return delays, (np.union1d(batches.row, periods.row) >= bad).sum() / (products - bad)
 
 
+def spikes_found(products, factor, seed=0, **regime):
+    """Multiply one calendar month's claims in a tenth of the products. Return the share of those months flagged."""
+    portfolio, random = portfolio_with_bad_batches(products, 0, seed, **regime)[0], np.random.default_rng(seed)
+    months = portfolio.last_period - random.integers(0, PERIODS - 12, products)
+    months[products // 10 :] = -1
+    claims = portfolio.claims
+    added = random.poisson((factor - 1) * claims.count * (claims.period == months[claims.product]))
+    flags = screen(replace(portfolio, claims=replace(claims, count=claims.count + added)), 0.05)[1].flags
+    return (flags.period == months[flags.row]).sum() / (products // 10)
+
+
 def run(quick: bool) -> dict:
-    products = 100 if quick else 1000
-    cases = {f"{rate:.1%} a year": (products // 2, {"first_year": rate}) for rate in (0.01, 0.02, 0.03, 0.05, 0.1)}
-    cases |= {f"2 to 10%, {name}": (products // 2, regime) for name, regime in SOUND.items()}
-    cases["2 to 10%, one product in 20 has a bad batch"] = (products // 20, {})
+    products = 40 if quick else 1000
+    cases = {f"{rate:.0%} a year": (products, 2, {"first_year": rate}) for rate in (0.01, 0.02, 0.03, 0.05, 0.1)}
+    cases |= {f"2 to 10%, {name}": (products, 2, regime) for name, regime in SOUND.items()}
+    rare = f"2 to 10%, drift of 5%, 1 product in 50 of {5 * products:,} has a bad batch"
+    cases[rare] = (5 * products, 50, {"drift": 0.05})
     rows = []
-    for seed, (name, (bad, regime)) in enumerate(cases.items()):
-        delays, false = detection(products, bad, seed=seed, **regime)
+    for seed, (name, (count, one_in, regime)) in enumerate(cases.items()):
+        delays, false = detection(count, count // one_in, seed=seed, **regime)
         median = np.quantile(delays, 0.5, method="higher")
         shares = [f"{(delays <= months).mean():.0%}" for months in (3, 6, 12)]
         rows.append([name, *shares, f"{median:.0f}" if np.isfinite(median) else "", f"{false:.1%}"])
     header = ["claim rate and regime", "in 3 months", "in 6", "in 12", "median delay", "sound products flagged"]
     print_table(f"Bad batches found among {products:,} simulated products of 1,000 units a month", header, rows)
 
-    large = portfolio_with_bad_batches(10 * products, 0, drift=0.05)[0]
-    started = time.perf_counter()
-    flagged = len(np.union1d(*(flags.row for flags in screen(large, 0.05))))
-    seconds = time.perf_counter() - started
-    print(f"\n{10 * products:,} sound, drifting products: {flagged} flagged, in {seconds:.1f} s")
-    return {"cases": {row[0]: dict(zip(header[1:], row[1:], strict=True)) for row in rows}, "seconds": seconds}
+    spikes = {factor: spikes_found(products, factor, drift=0.05) for factor in (2, 3)}
+    for factor, share in spikes.items():
+        print(f"A calendar month at {factor} times the rate, with drift of 5% a month: {share:.0%} flagged")
+    return {"cases": {row[0]: dict(zip(header[1:], row[1:], strict=True)) for row in rows}, "spikes": spikes}

@@ -1,5 +1,9 @@
 """Figures and names as a reader sees them, in the terminal and on the page."""
 
+import re
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
 
 def figure(value: float) -> str:
     """Round to what a reader can use."""
@@ -15,5 +19,5 @@ def counted(count: float, noun: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+    """Spell out the characters that a terminal would obey, and those that reorder or break a line."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

@@ -42,6 +42,7 @@ class Costs:
     def notes(self, portfolio: Portfolio) -> list[str]:
         recorded = recorded_costs(portfolio)
         blank, borrowed = portfolio.claims.count[np.isnan(recorded)].sum(), (self.source == "portfolio").sum()
+        unstated = (self.source != "stated").sum()
         notes = {
             "No cost was given (--cost, or a cost column), so each claim counts as 1.": not self.known,
             "The stated cost is used for claims to come, though the claims have costs of their own.": (
@@ -50,6 +51,7 @@ class Costs:
             f"Claims with a blank cost ({blank:,.0f}) are taken at their product's cost per claim.": (
                 np.isfinite(recorded).any() and blank
             ),
+            f"Products with no stated cost ({unstated:,}) take the costs of the claims.": 0 < unstated < len(self.mean),
             f"Products with no recorded cost ({borrowed:,}) take the portfolio's mean cost per claim.": borrowed,
         }
         return [note for note, applies in notes.items() if applies]
@@ -80,7 +82,7 @@ def claim_costs(portfolio: Portfolio, stated: ByProduct, inflation: float = 0) -
 
 
 def _own_costs(portfolio: Portfolio, inflation: float) -> Costs:
-    claims = portfolio.claims.take(np.isfinite(recorded_costs(portfolio)))
+    claims = portfolio.claims.take(np.isfinite(recorded_costs(portfolio)) & (portfolio.claims.count > 0))
     amounts = claims.details["cost"] / price_index(portfolio, claims.period, inflation)
 
     def by_product(values: Any) -> ByProduct:
@@ -92,7 +94,7 @@ def _own_costs(portfolio: Portfolio, inflation: float) -> Costs:
     # A row is the sum of its claims, so its squared residual over their number estimates one claim's variance.
     squares = by_product((amounts - claims.count * mean[claims.product]) ** 2 / claims.count)
     freedom = np.maximum(by_product(None) - 1, 0)
-    relative = (squares / np.maximum(mean**2, 1e-300)).sum() / max(freedom.sum(), 1)
+    relative = (squares / np.where(mean > 0, mean**2, np.inf)).sum() / max(freedom.sum(), 1)
     variance = (squares + SPREAD_PRIOR_ROWS * relative * mean**2) / (freedom + SPREAD_PRIOR_ROWS)
     doubt = variance / np.where(costed, counts, 1)
     common = (doubt * counts**2).sum() / counts.sum() ** 2

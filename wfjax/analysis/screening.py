@@ -18,7 +18,7 @@ BATCH_SHARE = 0.8
 # Half of it is spread over the first years of sales, and the rest over all later ones.
 YEARS_AT_FULL_ALLOWANCE = 3
 # Successive looks at a batch share most of their claims: all of them err as often as this many independent ones.
-INDEPENDENT_LOOKS = 4.0
+INDEPENDENT_LOOKS = 5.0
 # The share of flagged products that may be sound, as a multiple of the allowance.
 DISCOVERY_RATIO = 2.0
 PRODUCTS_POOLED = 500

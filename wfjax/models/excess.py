@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.special import xlogy
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 Counts = Float[Array, " count"]
@@ -34,17 +35,23 @@ class Variation(NamedTuple):
 def excess(observed: Counts, expected: Counts, doubt: Counts, clumping: ArrayLike) -> Excess:
     """`doubt` is the relative variance of `expected`, and `clumping` a count's variance over its mean.
 
-    Taking the noise at `expected^(1/3) observed^(2/3)` brings the score close to the exact Poisson tail's.
+    The expectation rests on `1 / doubt` other claims, so given their sum the count is binomial. The noise is set so
+    that the score is that binomial's signed root deviance, which stays true far out in the tail and for few claims.
     """
-    log_ratio = jnp.log((observed + 0.25) / (expected + 0.25))
-    noise = clumping * (jnp.exp(-2 / 3 * log_ratio) / (expected + 0.25) + doubt)
-    return Excess(log_ratio, noise, (expected > FEWEST_EXPECTED) & (doubt < 1))
+    log_ratio, others = jnp.log((observed + 0.25) / (expected + 0.25)), 1 / doubt
+    growth = (observed + others) / (expected + others)
+    deviance = 2 * (xlogy(observed, observed / (growth * expected + 1e-30)) - others * jnp.log(growth))
+    # Near a ratio of 1 both vanish, and their quotient is the plain variance.
+    apart = deviance > 1e-3
+    noise = jnp.where(apart, log_ratio**2 / jnp.where(apart, deviance, 1), 1 / (expected + 0.25) + doubt)
+    return Excess(log_ratio, clumping * noise, (expected > FEWEST_EXPECTED) & (doubt < 1))
 
 
 def scores(found: Excess, usual_variance: ArrayLike) -> tuple[Counts, Variation]:
     """Return normal scores, and what these counts say of the variance of log ratios beyond their noise.
 
-    Each count is judged by the variation among the others, pulled toward the portfolio's `usual_variance`.
+    Each count is judged by the variation among the others, pulled toward the portfolio's `usual_variance` and never
+    below it: an estimate that is low by chance would raise false alarms.
     """
 
     def improve(variance: Array, _: None) -> tuple[Array, tuple[Counts, Variation]]:
@@ -55,7 +62,7 @@ def scores(found: Excess, usual_variance: ArrayLike) -> tuple[Counts, Variation]
         own = Variation(total.sum(), weight.sum())
         prior_weight = 1 / (LEAST_DOUBT + jnp.maximum(usual_variance, variance)) ** 2
         pooled = Variation(own.total + prior_weight * usual_variance, own.weight + prior_weight)
-        of_others = jnp.maximum((pooled.total - total) / (pooled.weight - weight), 0)
+        of_others = jnp.maximum((pooled.total - total) / (pooled.weight - weight), usual_variance)
         return jnp.maximum(pooled.total / pooled.weight, 0), (of_others, own)
 
     start = jnp.asarray(usual_variance, found.noise.dtype)

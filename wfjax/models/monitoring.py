@@ -88,18 +88,21 @@ def replay(history: History, usual: Usual) -> Replay:
 
         latest = excess(period_claims[now], state.next_expected, state.next_doubt, clumping)
         latest = latest._replace(informative=latest.informative & judged[now])
-        periods = jax.tree.map(lambda whole, value: whole.at[now].set(value), state.periods, latest)
-        shifted = periods._replace(log_ratio=periods.log_ratio - usual.shift)
-        period_scores, period_variance = scores(shifted, usual.period_variance[now])
+        usual_now = state.next_expected * jnp.exp(usual.shift[now])
+        shifted = excess(period_claims[now], usual_now, state.next_doubt, clumping)._replace(
+            informative=latest.informative
+        )
+        periods = jax.tree.map(lambda whole, value: whole.at[now].set(value), state.periods, shifted)
+        period_scores, period_variance = scores(periods, usual.period_variance[now])
 
-        coming = _next_period(exposure, age_claims, period_claims, factors * known, rates, now)
+        coming = _next_period(exposure, age_claims, period_claims, factors * known, now)
         found = Replay(
             batch_scores=batch_scores,
             batch_observed=observed,
-            batch_expected=expected,
+            batch_expected=jnp.where((doubt < 1) | (expected <= observed + 1), expected, jnp.nan),
             period_scores=jnp.where(judged[now], period_scores[now], 0),
             period_observed=period_claims[now],
-            period_expected=jnp.where(judged[now], state.next_expected * jnp.exp(usual.shift[now]), jnp.nan),
+            period_expected=jnp.where(judged[now], usual_now, jnp.nan),
             period_excess=latest,
             clumping=clumps,
             batch_variance=batch_variance,
@@ -142,7 +145,7 @@ def _from_other_batches(observed: ByBatch, fitted: Cells, variance: Cells) -> tu
     """
     total, overall = _by_batch(fitted) + TINY, fitted.sum() + TINY
     free = _by_batch(variance * (1 - variance / overall)) + _by_batch(variance) ** 2 / overall
-    pull = jnp.clip(1 - free / total, 1e-6, 1 - 1e-6)
+    pull = jnp.clip((total > 10 * TINY) * (1 - free / total), 1e-6, 1 - 1e-6)
     other_claims = jnp.maximum(total / pull - observed, 0) + 0.25
     return other_claims * pull / (1 - pull), 1 / other_claims
 
@@ -152,21 +155,23 @@ def _next_period(
     age_claims: Float[Array, " age"],
     period_claims: ByPeriod,
     factors: ByPeriod,
-    rates: Float[Array, " age"],
     now: Array,
 ) -> tuple[Array, Array]:
     """Return the next period's expected claims at the recent level, and their relative variance."""
-    places = np.arange(len(rates))
+    places = np.arange(len(factors))
     before = np.subtract.outer(places, places)
-    carried = ((before > 0) & (before <= AGES_CARRIED_ON)).astype(rates.dtype)
+    carried = ((before > 0) & (before <= AGES_CARRIED_ON)).astype(factors.dtype)
     age_exposure = factors @ exposure
     reached = age_exposure > 0
+    # Half a claim more gives a product with none so far a rate that a sudden burst can stand out from.
+    age_claims += 0.5 * age_exposure / (age_exposure.sum() + TINY)
+    rates = age_claims / (age_exposure + TINY)
     behind = jnp.where(reached, age_claims, carried @ age_claims)
     cells = exposure[now + 1] * jnp.where(reached, rates, behind / (carried @ age_exposure + TINY))
 
     memory = jnp.where(places <= now, LEVEL_MEMORY ** jnp.abs(now - places), 0).astype(rates.dtype)
-    recent = memory @ period_claims + TINY
-    level = recent / (memory @ (exposure @ rates) + TINY)
-    doubt = (memory**2 @ period_claims + 0.25) / recent**2
+    recent = memory @ period_claims + 1
+    level = recent / (memory @ (exposure @ rates) + 1)
+    doubt = (memory**2 @ period_claims + 1) / recent**2
     doubt += (cells**2 / (behind + TINY)).sum() / (cells.sum() ** 2 + TINY) + 1e3 * (cells.sum() == 0)
     return level * cells.sum(), doubt

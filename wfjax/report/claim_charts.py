@@ -61,6 +61,7 @@ def cell_charts(subjects: Subjects, groups: Sequence[Group] = (), *, on_page: bo
     """Return `age`, and `residuals` where there are sale periods. Both rest on one pass over the cells."""
     portfolio, fitted = subjects.portfolio, any(map(explains_cells, groups))
     unit, periods = portfolio.calendar.period_name, period_names(portfolio)
+    drifting = any("drift" in group.columns for group in groups)
     latest: dict[bytes, Values] = {}
 
     def values(places: Places) -> Values:
@@ -74,7 +75,9 @@ def cell_charts(subjects: Subjects, groups: Sequence[Group] = (), *, on_page: bo
     dots = {"mode": "markers", "marker": {"color": INK, "size": Slot("size", rough=True), "opacity": 0.8}}
     by_age = Chart(
         "Claim rate by age",
-        "Small dots rest on few units." + f" Age 0 spans half a {unit}." * (portfolio.timing == "spread"),
+        "Small dots rest on few units."
+        + f" Age 0 spans half a {unit}." * (portfolio.timing == "spread")
+        + " The fit is the age curve at the mean level, without any drift." * drifting,
         [line("Observed", Slot("age"), Slot("rate"), INK, **dots)]
         + [line("Fit", Slot("age"), Slot("fit"), BLUE, mode="lines")] * fitted,
         ages | {"yaxis": value_axis("Claims per 1,000 units")},

@@ -26,7 +26,7 @@ def period_axis(title: str, labels: Sequence[str]) -> dict[str, Any]:
     """Dates and numbers get round ticks, unless there are so few that ticks would fall between them."""
     if len(labels) > 12:
         if re.fullmatch(r"\d{4}-\d\d", labels[0]):
-            return label_axis(title) | {"type": "date", "tickformat": "%Y-%m", "hoverformat": "%Y-%m"}
+            return label_axis(title) | {"type": "date", "hoverformat": "%Y-%m"}
         if re.fullmatch(r"\d{4}-\d\d-\d\d.*|-?\d+", labels[0]):
             return label_axis(title) | {"type": "date" if "-" in labels[0][1:] else "linear"}
     return label_axis(title) | {"nticks": 12}

@@ -26,18 +26,20 @@ def page_html(result: Displayable) -> str:
     if len(places) < len(view.names):
         limit = f"The page has charts for the first {len(places):,} products. From Python, plot() draws any of them."
         background = [*background, Section("Charts", [limit])]
-    charts = [chart for chart in view.product_charts().values() if chart.on_page]
+    overall = {kind: chart for kind, chart in view.overall_charts().items() if chart.on_page}
+    # A lone product's chart would only repeat the portfolio's.
+    repeats = overall if len(view.names) == 1 else ()
+    charts = [chart for kind, chart in view.product_charts().items() if chart.on_page and kind not in repeats]
     packed, blocks = pack(charts, places, view.periods)
-    overall = [chart for chart in view.overall_charts().values() if chart.on_page]
     sections = [*findings, *([listing] if listing else []), *background]
     data = packed | {
         "names": [view.names[place] for place in places] if charts else [],
-        "overall": [chart.figure(0) for chart in overall],
+        "overall": [chart.figure(0) for chart in overall.values()],
         "tables": [section.table and section.table.columns() for section in sections],
     }
     return _template("page.html").render(
         view=view,
-        overall=overall,
+        overall=overall.values(),
         charts=charts,
         sections=sections,
         listing=listing,

@@ -36,8 +36,8 @@ class BacktestView(View):
     def headline(self) -> str:
         if (error := self.ranking["error"][0]) is None:
             return "Nothing was observed after the origins, so the models have no error to compare."
-        which = f"{self.models[0]} did best: its" if len(self.models) > 1 else f"With {self.models[0]}, the"
-        return f"{which} forecasts missed by {error:.1%} of what happened."
+        which = " did best, and" * (len(self.models) > 1)
+        return f"The {self.models[0]} model{which} missed by {error:.1%} of what happened."
 
     def summary(self) -> list[str]:
         best, ahead = self.ranking.row(0, named=True), counted(self.result.horizon, self.unit)

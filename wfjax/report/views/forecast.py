@@ -37,6 +37,8 @@ class ForecastView(FitView):
         sentences += largest_share(self.tables["totals"], "the claims to come")
         if (planned := portfolio.sales.sale > portfolio.last_period).any() and portfolio.sales.count[planned].any():
             sentences.append("Claims on planned sales are included.")
+        elif not portfolio.by_age:
+            sentences.append("The forecast is for units already sold, with no later sales.")
         if "ibnr" in self.tables:
             late = counted(self.tables["ibnr"]["mean"].to_numpy().sum(), "claim")
             sentences.append(f"About {late} of past {self.unit}s are still to be reported, and are not included.")
@@ -102,6 +104,5 @@ def largest_share(totals: pl.DataFrame, whole: str) -> list[str]:
     means = totals["mean"].to_numpy()
     if len(means) < 2 or means.min() < 0 or not means.any():
         return []
-    return [
-        f"The largest product, {totals['product'][int(means.argmax())]}, has {means.max() / means.sum():.0%} of {whole}."
-    ]
+    name = totals["product"][int(means.argmax())]
+    return [f"The largest product, {name}, has {figure(round(100 * means.max() / means.sum(), 1))}% of {whole}."]

@@ -52,8 +52,10 @@ class ReserveView(FitView):
             )
         if total.get("unreported_claims"):
             sentences.append(f"Of the claims, {figure(total['unreported_claims'])} are made but not yet reported.")
-        if inflation or discount:
-            sentences.append(f"Costs rise by {inflation:g}% a year, and are discounted at {discount:g}% a year.")
+        if inflation:
+            sentences.append(f"Costs {'rise' if inflation > 0 else 'fall'} by {abs(inflation):g}% a year.")
+        if discount:
+            sentences.append(f"Coming costs are discounted at {discount:g}% a year.")
         return sentences + largest_share(self.tables["reserve"], "the reserve")
 
     def movements(self) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from wfjax.analysis.groups import FALLBACK
 from wfjax.report.content import PRODUCT, Section, Table
 from wfjax.wording import counted
 
+FEW_FORECASTS = 30
 MEANINGS = {
     "no history": "Nothing has been in service yet.",
     "no claims": "There is no claim yet to learn from.",
@@ -65,7 +66,10 @@ def track_record_section(fit: Fit) -> Section:
         "The width of today's intervals was then calibrated on those same errors, so the last column is a little "
         "hopeful. The command wfjax backtest gives an independent test."
     )
-    return Section(title, [paragraph], Table(table, {"Held before calibration": "percent", "Held after": "percent"}))
+    few = ["So few forecasts say little about the intervals."] * (record["forecasts"][0] < FEW_FORECASTS)
+    return Section(
+        title, [paragraph, *few], Table(table, {"Held before calibration": "percent", "Held after": "percent"})
+    )
 
 
 def input_section(notes: Sequence[str]) -> Section:
