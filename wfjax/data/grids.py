@@ -67,7 +67,7 @@ def build_grids(portfolio: Portfolio, rows: Int[np.ndarray, " product"], size: i
     # Fractional shares must not leave a claim without a unit to make it.
     if not portfolio.repairable:
         exposure = np.maximum(exposure, claims)
-    elif usage is not None:
+    elif usage is not None or reported is not None:
         exposure = np.maximum(exposure, np.minimum(claims, 1))
     return Grids(exposure, claims, future)
 

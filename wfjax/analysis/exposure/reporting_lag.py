@@ -35,6 +35,7 @@ def reported_only(portfolio: Portfolio) -> Portfolio:
 def with_stated_reporting(portfolio: Portfolio, stated: StatedLag, extract: Portfolio) -> Portfolio:
     """Without report dates, the claims of an earlier period are as complete as they are in the whole `extract`."""
     claims, within, source = portfolio.claims, stated.within, "as stated"
+    rewound = portfolio.last_period < extract.last_period
     extract = portfolio if "report_period" in claims.details else extract
     if stated.mean:
         shape = reporting_shape(extract, stated.mean)
@@ -43,7 +44,7 @@ def with_stated_reporting(portfolio: Portfolio, stated: StatedLag, extract: Port
     if len(within) == 1:
         return portfolio
     too_soon = within[np.minimum(portfolio.last_period - claims.period, len(within) - 1)] == 0
-    if too_soon.any():
+    if too_soon.any() and not rewound:
         period = portfolio.calendar.label(int(claims.period[too_soon].max()))
         raise InputError(f"reporting-lag: these shares allow no claim of {period} to be known yet, but some are")
     share = np.broadcast_to(within, (len(portfolio.products), len(within)))
