@@ -44,11 +44,28 @@ def timed_process(arguments: Sequence[str], env: dict[str, str] | None = None) -
     return seconds, peak / (1e9 if sys.platform == "darwin" else 1e6)
 
 
+def private_cache(folder: Path) -> dict[str, str]:
+    """Return the environment in which a process finds only the compiled programs in `folder`."""
+    return {"WFJAX_CACHE_DIR": str(folder), "JAX_COMPILATION_CACHE_DIR": ""}
+
+
+def forecast_command(folder: Path, products: int, **regime: Any) -> list[str]:
+    """Write simulated products of 36 cohorts to `folder`. Return the arguments of Python that forecast them."""
+    from wfjax.datasets import simulate
+
+    simulation, claims, sales = simulate(products, 36, horizon=1, **regime), folder / "claims.csv", folder / "sales.csv"
+    simulation.claims.write_csv(claims)
+    simulation.sales.write_csv(sales)
+    return ["-m", "wfjax", "forecast", str(claims), "--sales", str(sales), "--out", str(folder / "out")]
+
+
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     """Print a Markdown table, ready for the docs."""
-    print(f"\n{title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(_cell(value) for value in row) + " |", flush=True)
+    print(f"\n{title}\n\n{markdown_table(header, rows)}", flush=True)
+
+
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    return "\n".join("| " + " | ".join(map(_cell, row)) + " |" for row in [header, ["---"] * len(header), *rows])
 
 
 def machine() -> str:

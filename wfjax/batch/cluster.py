@@ -29,6 +29,7 @@ from wfjax.errors import InputError
 try:
     import cloudpickle
     from distributed import Client, KilledWorker
+    from distributed.client import ClosedClientError
 except ImportError:
     raise InputError("scheduler: this needs Dask, so install wfjax with its dask extra") from None
 
@@ -131,7 +132,7 @@ class _Workers:
 def _cluster_errors() -> Iterator[None]:
     try:
         yield
-    except (OSError, CancelledError) as error:
+    except (OSError, CancelledError, ClosedClientError) as error:
         raise InputError("scheduler: the connection to the Dask cluster was lost") from error
     except KilledWorker as error:
         raise InputError("scheduler: several workers died on one chunk, so they may need more memory") from error

@@ -1,0 +1,63 @@
+"""A small simulated job for every model and kind of work, to compare ways of running."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+import polars as pl
+
+import wfjax
+from wfjax.analysis.registry import MODELS
+
+PRODUCTS, PERIODS = 70, 30
+# These two choose their own curves. The others would only compile the same choice again.
+CHOOSING = ("auto", "wmnhpp")
+
+
+@cache
+def portfolio(products: int = PRODUCTS) -> wfjax.Portfolio:
+    return wfjax.datasets.simulate(products, PERIODS, staggered=True, warranty=24, drift=0.05, seed=3).portfolio()
+
+
+def forecast(model: str, products: int = PRODUCTS, **options) -> pl.DataFrame:
+    """Return each product's total for the year, with its 95% interval and how its fit ended."""
+    if "curve" in MODELS[model].options and model not in CHOOSING:
+        options = {"curve": "weibull"} | options
+    result = wfjax.fit(portfolio(products), model, seed=1, **options).forecast(level=95)
+    return result.to_frame("totals").hstack(result.to_frame("fits").select("model", "status"))
+
+
+def backtest() -> pl.DataFrame:
+    return wfjax.backtest(portfolio(), models=["auto", "run-rate"]).to_frame()
+
+
+def demand(model: str) -> pl.DataFrame:
+    random, (count, length) = np.random.default_rng(1), (12, 60)
+    wave = 1 + 0.3 * np.sin(np.arange(length) * np.pi / 6 + random.uniform(0, 6, (count, 1)))
+    values = random.poisson(random.uniform(50, 500, (count, 1)) * wave).ravel()
+    product, period = np.divmod(np.arange(count * length), length)
+    series = pl.DataFrame({"product": product.astype(str), "period": period, "value": values})
+    return wfjax.demand(series, season=12, model=model, level=95).to_frame()
+
+
+CASES: dict[str, Callable[[], pl.DataFrame]] = {
+    **{model: partial(forecast, model) for model in MODELS},
+    "nhpp --bayes": partial(forecast, "nhpp", bayes=True),
+    "backtest": backtest,
+    "demand": partial(demand, "auto"),
+}
+
+
+def run_cases(names: list[str]) -> dict[str, pl.DataFrame]:
+    return {name: CASES[name]() for name in names}
+
+
+def largest_difference(found: pl.DataFrame, wanted: pl.DataFrame) -> float:
+    """Return the largest relative difference of any figure. It is infinite if text or gaps differ."""
+    numbers = pl.selectors.numeric()
+    if not found.select(~numbers).equals(wanted.select(~numbers)):
+        return np.inf
+    ours, theirs = (frame.select(numbers).to_numpy().astype(float) for frame in (found, wanted))
+    differ = ~((ours == theirs) | (np.isnan(ours) & np.isnan(theirs)))
+    relative = np.abs(ours - theirs)[differ] / np.maximum(np.abs(ours), np.abs(theirs))[differ]
+    return float(np.nan_to_num(relative, nan=np.inf).max(initial=0))
