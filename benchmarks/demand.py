@@ -32,7 +32,7 @@ def run(quick: bool) -> dict:
     naive = np.array([np.resize(values[-SEASON:], HORIZON) for values in histories])[..., None]
     timings = {
         "auto": timed(partial(ours, "auto"), repeats=1),
-        "heuristic": timed(partial(ours, "heuristic"), repeats=1),
+        "heuristic, compiling included": timed(partial(ours, "heuristic"), repeats=0),
         "AutoETS, all cores": timed(partial(_auto_ets, histories), repeats=0),
         "seasonal naive": Timing(naive, 0.0, 0.0),
     }

@@ -81,6 +81,21 @@ def test_patterns_without_noise_are_continued():
     np.testing.assert_allclose(column(found, "mean"), [truth[KNOWN:] for truth in truths.values()], rtol=0.08)
 
 
+@pytest.mark.parametrize("kind", ["lognormal", "dead season"])
+def test_noisy_demand_is_forecast_by_its_mean_and_sums_are_covered(kind):
+    random, shape = np.random.default_rng(0), (60, len(MONTHS))
+    if kind == "lognormal":
+        values, expected = random.lognormal(3, 0.8, shape), np.exp(3 + 0.8**2 / 2)
+    else:
+        means = 50 * np.maximum(np.sin(MONTHS * np.pi / 6), 0)
+        values, expected = random.poisson(means, shape), means.mean()
+    found = wfjax.demand(long_frame({f"{n:02}": row[:KNOWN] for n, row in enumerate(values)}), season=12)
+    assert column(found, "mean").mean() == pytest.approx(expected, rel=0.07)
+    totals, overall = values[:, KNOWN:].sum(axis=1, keepdims=True), found.to_frame("portfolio").row(-1, named=True)
+    assert ((column(found, "lo_95", "totals") <= totals) & (totals <= column(found, "hi_95", "totals"))).mean() >= 0.9
+    assert overall["lo_80"] < overall["mean"] < overall["hi_80"]
+
+
 def test_awkward_series_get_a_sensible_forecast_and_a_status():
     random = np.random.default_rng(0)
     cases = {

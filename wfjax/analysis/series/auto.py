@@ -15,6 +15,7 @@ from wfjax.analysis.series.histories import (
     window_width,
     with_fallbacks,
 )
+from wfjax.analysis.series.skew import with_means
 from wfjax.batch import map_rows, take_rows
 from wfjax.models.demand import local, pooled
 from wfjax.models.demand.rows import auto_members, describe_steps
@@ -35,6 +36,8 @@ COST_PRIOR = np.array([0.2, 0.4, 0.3, 0.1])
 MEMBER_PRIOR = np.array([0.88, 0.09, 0.03])
 # A member with half the validation error gains 2 to this power in weight.
 SHARPNESS = 5.0
+# As a share of the mean: even a period forecast at zero is this uncertain.
+LEAST_LEVEL = 0.02
 
 
 def forecast_auto(histories: Histories, season: int, horizon: int, seed: int) -> PointForecasts:
@@ -74,10 +77,11 @@ def forecast_auto(histories: Histories, season: int, horizon: int, seed: int) ->
     }
     resampled = histories.intermittent & (first.strength[:, 0] < 0.8) & (first.rate[:, 0] < 0.5)
     model, status = np.where(steady, "auto", "smoothing"), np.where(steady, "ok", "intermittent")
-    points = PointForecasts(
-        histories, centre, outcomes, first.spread, first.rate[:, 0], resampled, model, status, details
-    )
-    return with_fallbacks(points, SHORTEST)
+    # Where zeros come from a dead season or a discontinued product, noise falls with the level, as that of counts does.
+    fading = (histories.intermittent & ~resampled)[:, None, None]
+    spread = first.spread * np.where(fading, np.sqrt(np.maximum(centre, 0) + LEAST_LEVEL), 1)
+    points = PointForecasts(histories, centre, outcomes, spread, first.rate[:, 0], resampled, model, status, details)
+    return with_fallbacks(with_means(points, steady), SHORTEST)
 
 
 def _describe(

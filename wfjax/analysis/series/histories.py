@@ -16,6 +16,7 @@ INTERMITTENT_SHARE = 0.25
 PAST_ORIGINS = 4
 # A series with zeros is raised by this share of its mean before its logarithm is taken.
 ZERO_SHIFT = 0.25
+WILDEST_ERROR = 6.0
 
 Rows = Int[np.ndarray, "*row"]
 Flags = Bool[np.ndarray, " series"]
@@ -78,6 +79,12 @@ class PointForecasts:
     model: np.ndarray
     status: np.ndarray
     details: dict[str, np.ndarray]
+
+    @property
+    def errors(self) -> Float[np.ndarray, "series origin horizon"]:
+        """The rolling errors, in spreads. NaN where the outcome is unknown."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.clip((self.outcomes - self.centre) / self.spread, -WILDEST_ERROR, WILDEST_ERROR)
 
 
 def origin_backs(horizon: int) -> Int[np.ndarray, " origin"]:

@@ -19,7 +19,6 @@ PRIOR_ERRORS = 30
 EXPECTED_SIZE = 1.15
 # A series' own errors at all past origins count this much against the portfolio's.
 OWN_SHARE = 0.45
-WILDEST_ERROR = 6.0
 DRIFT_DOUBT = 0.15
 PRIOR_CORRELATION = 0.1
 RESAMPLED_PERIODS = 60
@@ -34,9 +33,7 @@ class Bands(NamedTuple):
 
 def bands(points: PointForecasts, levels: Sequence[float], seed: int) -> Bands:
     count, _, horizon = points.centre.shape
-    with np.errstate(invalid="ignore", divide="ignore"):
-        errors = np.clip((points.outcomes - points.centre) / points.spread, -WILDEST_ERROR, WILDEST_ERROR)
-    last = points.histories.series.last
+    errors, last = points.errors, points.histories.series.last
     widths = points.spread[:, 0] * _error_sizes(np.abs(errors)) / MEAN_ABSOLUTE_T
     correlation = _correlation(errors, last)
 
@@ -109,6 +106,8 @@ def _in_units(points: PointForecasts, rows: np.ndarray, centre: np.ndarray, miss
     logged = histories.logged[rows, None, None]
     # The exponential of a t has no mean, so a few draws would swamp every sum. Upward, a square stands in for it.
     factors = np.exp(np.minimum(misses, 0)) * (1 + np.maximum(misses, 0) / 2) ** 2
+    # The draws average to the forecast, so that the interval of a large sum lies around the sum of the forecasts.
+    factors /= factors.mean(axis=-1, keepdims=True)
     level = np.exp(np.minimum(centre, 50))[..., None]
     values = np.where(logged, level * factors - histories.shift[rows, None, None], centre[..., None] + misses)
     # Only a series that has been negative can be forecast so.
