@@ -224,6 +224,8 @@ def test_mistakes_are_named():
         solve_svr(problem.gram, problem.targets[1:], 1.0, 0.1)
     with pytest.raises(InputError, match="bounds of shape"):
         solve_svr(problem.gram, problem.targets, problem.bounds[1:], 0.1)
+    with pytest.raises(InputError, match="each of the 3 settings"):
+        solve_svr_grid(problem.gram, problem.targets, np.ones((SETTINGS, POINTS)), [0.1, 0.2])
     gram, targets = (jax.ShapeDtypeStruct((MAX_POINTS + 1,) * axes, float) for axes in (2, 1))
     with pytest.raises(InputError, match="limited to 10,000 points"):
         jax.eval_shape(solve_svr, gram, targets, 1.0, 0.1)

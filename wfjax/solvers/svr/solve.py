@@ -47,6 +47,7 @@ def solve_svr(
     if solver not in SOLVERS:
         raise InputError(f"unknown solver {solver!r}; choose from {', '.join(SOLVERS)}")
     gram, targets = _checked(gram, targets)
+    bounds, epsilon = jnp.asarray(bounds, gram.dtype), jnp.asarray(epsilon, gram.dtype)
     limit = _step_limit(len(targets)) if max_steps is None else max_steps
 
     def solve(gram: Array, targets: Array, bounds: Array, epsilon: Array, tol: Array) -> SVRSolution:
@@ -58,8 +59,8 @@ def solve_svr(
             f"bounds of shape {jnp.shape(bounds)}, targets of shape {targets.shape} and epsilon of shape "
             f"{jnp.shape(epsilon)} are not one problem; solve_svr_grid takes several"
         )
-    bounds = jnp.broadcast_to(jnp.asarray(bounds, gram.dtype), targets.shape)
-    return with_derivatives(solve)(gram, targets, bounds, jnp.asarray(epsilon, gram.dtype), _tolerance(tol, gram))
+    bounds = jnp.broadcast_to(bounds, targets.shape)
+    return with_derivatives(solve)(gram, targets, bounds, epsilon, _tolerance(tol, gram))
 
 
 @jax.jit
@@ -76,8 +77,11 @@ def solve_svr_grid(
     Rows may mask different points, so several forecast origins can share a matrix too. Batch this with `lax.map`.
     """
     gram, targets = _checked(gram, targets)
+    bounds, epsilon = jnp.asarray(bounds, gram.dtype), jnp.asarray(epsilon, gram.dtype)
     if bounds.ndim != 2 or bounds.shape[1] != len(gram):
         raise InputError(f"bounds of shape {bounds.shape} are not a row of {len(gram)} for each setting")
+    if targets.shape[:-1] not in ((), (1,), (len(bounds),)) or epsilon.shape not in ((), (1,), (len(bounds),)):
+        raise InputError(f"targets and epsilon must be shared, or given for each of the {len(bounds)} settings")
 
     def solve(gram: Array, targets: Array, bounds: Array, epsilon: Array, tol: Array) -> SVRSolution:
         grid, units = _scaled(gram, targets, bounds, epsilon, tol)
@@ -94,7 +98,6 @@ def solve_svr_grid(
         return jax.vmap(lambda row, *rest: _solution(grid.with_setting(*row), *rest))(settings, beta, steps, units)
 
     targets, epsilon = jnp.broadcast_to(targets, bounds.shape), jnp.broadcast_to(epsilon, len(bounds))
-    bounds, epsilon = bounds.astype(gram.dtype), epsilon.astype(gram.dtype)
     return with_derivatives(solve)(gram, targets, bounds, epsilon, _tolerance(tol, gram))
 
 
@@ -131,6 +134,7 @@ def _interior_point_with_finish(dual: Dual, limit: int | Count) -> tuple[Vector,
 
 
 def _checked(gram: Array, targets: Array) -> tuple[Array, Array]:
+    gram, targets = jnp.asarray(gram), jnp.asarray(targets)
     points = targets.shape[-1] if targets.ndim else 0
     if points == 0 or gram.shape != (points, points):
         raise InputError(f"a kernel matrix of shape {gram.shape} does not go with targets of shape {targets.shape}")
