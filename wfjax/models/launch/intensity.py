@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from wfjax.models.blend import profile
 from wfjax.models.curves.base import Coordinates, Curve
-from wfjax.models.history import History
+from wfjax.models.history import History, age_edges
 from wfjax.models.likelihood import Scalar, log_mixing_integral, unit_time
 from wfjax.models.outlook import Clock
 from wfjax.models.prior import Block, tied_block
@@ -62,11 +62,18 @@ class Intensity:
         passed = jnp.clip(-steps[:, None] * self.clock.months - DRIFT_KNOTS[:-1], 0, lengths)
         return jnp.concatenate([passed / np.sqrt(lengths), self.clock.waves(steps, 1)], axis=1)
 
-    def bend(self, point: Coordinates, covariance: Matrix, edges: Edges) -> Float[Array, " age"]:
-        """Return twice what doubt adds to the mean of each log rate, because it is not linear in the coordinates."""
-        size = self.curve.size
-        second = jax.jacfwd(jax.jacfwd(self._log_curve))(point[:size], edges)
-        return (second * covariance[:size, :size]).sum(axis=(1, 2))
+    def over_dates(
+        self, point: Coordinates, history: History, ages: int
+    ) -> tuple[Array, Float[Array, "age coordinate"]]:
+        """Return log rates and their slopes, averaged over the past dates at which units were of each age."""
+        log_rates, aged = self.by_age(point, age_edges(ages, history.timing))
+        exposure = jnp.pad(history.exposure, ((0, 0), (0, ages - len(history.exposure))))
+        dated = exposure.T @ self.by_date(past_steps(history)) / jnp.maximum(exposure.sum(axis=0), 1e-100)[:, None]
+        return log_rates + dated @ point[-BY_DATE:], jnp.concatenate([aged, dated], axis=1)
+
+    def bends(self, point: Coordinates, edges: Edges) -> Float[Array, "age own own"]:
+        """Return the second derivatives of the log rates, which only the curve's own coordinates have."""
+        return jax.jacfwd(jax.jacfwd(self._log_curve))(point[: self.curve.size], edges)
 
     def past_rates(self, point: Coordinates, history: History) -> Float[Array, "period age"]:
         levels = self.by_date(past_steps(history)) @ point[-BY_DATE:]

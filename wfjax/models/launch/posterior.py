@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from wfjax.models.cohort_effects import CohortEffects
 from wfjax.models.curves.base import Coordinates
 from wfjax.models.history import History, age_edges
-from wfjax.models.launch.intensity import BY_DATE, LATEST_DRIFT, Intensity, Matrix, hazard_time, past_steps
+from wfjax.models.launch.intensity import BY_DATE, LATEST_DRIFT, Intensity, Matrix, hazard_time
 from wfjax.models.launch.parameters import natural_parameters
 from wfjax.models.likelihood import Scalar
 from wfjax.models.outlook import Attrition, Calibration, outlook
@@ -85,7 +85,7 @@ class Launch:
 
         own = slice(curve.size)
         natural = natural_parameters(curve, centre[own], posterior.covariance[own, own])
-        drift = weights @ spreads[:, LATEST_DRIFT, LATEST_DRIFT]
+        drift = weights @ (spreads - prior.common)[:, LATEST_DRIFT, LATEST_DRIFT]
         likelier = jax.tree.map(lambda pair: pair[(unlike > 0.5).astype(int)], both)
         return LaunchFit(prior, posterior, unlike, drift, *natural, likelier.converged, likelier)
 
@@ -121,12 +121,8 @@ class Launch:
 
     def log_rates(self, belief: Normal, history: History, ages: int) -> Normal:
         """Return each age's log rate and its variance, over the dates at which the product's units reach that age."""
-        mean, steps = jnp.asarray(belief.mean), past_steps(history)
-        log_rates, aged = self.intensity.by_age(mean, age_edges(ages, history.timing))
-        exposure = jnp.pad(history.exposure, ((0, 0), (0, ages - len(steps))))
-        dated = exposure.T @ self.intensity.by_date(steps) / jnp.maximum(exposure.sum(axis=0), 1e-100)[:, None]
-        slopes = jnp.concatenate([aged, dated], axis=1)
-        return Normal(log_rates + dated @ mean[-BY_DATE:], ((slopes @ belief.covariance) * slopes).sum(axis=1))
+        log_rates, slopes = self.intensity.over_dates(jnp.asarray(belief.mean), history, ages)
+        return Normal(log_rates, ((slopes @ belief.covariance) * slopes).sum(axis=1))
 
     def _update(self, history: History, prior: Normal, shock: Scalar, box: Bounds) -> Update:
         """Laplace's approximation, moved from the posterior's mode toward its mean."""
@@ -141,8 +137,7 @@ class Launch:
         covariance = invert(found.curvature)
         local, (expected, slopes) = self.intensity.loss(found.params, history, shock)
         weights, doubts = expected / (1 + shock * expected), ((slopes @ covariance) * slopes).sum(axis=1)
-        # Few claims skew the posterior. At its mean, doubt adds nothing to the claims expected so far.
-        mean = jnp.clip(found.params - covariance @ (slopes.T @ (weights * _lift(doubts))), *box)
+        mean = jnp.clip(found.params - covariance @ self._skew(found.params, covariance, history, shock), *box)
 
         freedom, residuals = jnp.maximum(1 - weights * doubts, 0), history.claims.sum(axis=1) - expected
         worth = freedom / (1 + shock * expected) ** 2 / 2
@@ -151,16 +146,27 @@ class Launch:
         pull = local.curvature @ mean + precision @ (mean - prior.mean)
         return Update(Normal(mean, covariance), log_chance, found.converged, pull, local.curvature, shocks)
 
+    def _skew(self, mode: Coordinates, covariance: Matrix, history: History, shock: Scalar) -> Coordinates:
+        """Return the loss's gradient averaged over the posterior's doubt, from its third derivatives at the mode."""
+        cells = hazard_time(history) * self.intensity.past_rates(mode, history)
+        weights = 1 / (1 + shock * cells.sum(axis=1)) @ cells
+        slopes = self.intensity.over_dates(mode, history, len(weights))[1]
+        bends, own = self.intensity.bends(mode, history.edges), self.intensity.curve.size
+        across = jnp.einsum("a,aij,aj->i", weights, bends, slopes @ covariance[:, :own])
+        return (weights * _lift(slopes, bends, covariance)) @ slopes + jnp.pad(across, (0, len(mode) - own))
+
     def _mean_rates(self, posterior: Normal, edges: np.ndarray) -> tuple[Array, Array]:
         mean, covariance = jnp.asarray(posterior.mean), jnp.asarray(posterior.covariance)
         log_rates, aged = self.intensity.by_age(mean, edges)
-        doubts = ((aged @ covariance[:-BY_DATE, :-BY_DATE]) * aged).sum(axis=1)
-        return jnp.exp(log_rates + _lift(doubts + self.intensity.bend(mean, covariance, edges))), aged
+        lift = _lift(aged, self.intensity.bends(mean, edges), covariance[:-BY_DATE, :-BY_DATE])
+        return jnp.exp(log_rates + lift), aged
 
 
-def _lift(variance: Array) -> Array:
-    """Return the log of a lognormal's mean over its median, levelled off where a far tail would set the mean."""
-    return jnp.tanh(variance / 2)
+def _lift(slopes: Array, bends: Array, covariance: Matrix) -> Float[Array, " age"]:
+    """Return what doubt adds to the log of each mean rate, levelled off where a far tail would set the mean."""
+    own = bends.shape[-1]
+    variances = ((slopes @ covariance) * slopes).sum(axis=1)
+    return jnp.tanh((variances + (bends * covariance[:own, :own]).sum(axis=(1, 2))) / 2)
 
 
 def _log_determinant(matrix: Matrix | np.ndarray) -> Scalar:

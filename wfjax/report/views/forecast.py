@@ -12,6 +12,7 @@ from wfjax.analysis.intervals import Band
 from wfjax.report.chart import Chart, Places
 from wfjax.report.claim_charts import history_chart
 from wfjax.report.content import Section, interval_columns
+from wfjax.report.launch_chart import reference_charts
 from wfjax.report.subjects import Subjects
 from wfjax.report.views.claims import FitView
 from wfjax.wording import counted, figure
@@ -54,7 +55,7 @@ class ForecastView(FitView):
             return Band(*(values[..., places, :] for values in self._band))
 
         fan = history_chart(self.subjects, self.result.horizon, self.result.levels, band)
-        return super().product_charts() | {"history": fan}
+        return super().product_charts() | {"history": fan} | reference_charts(self.subjects, self.fit)
 
     def listing(self) -> Section:
         totals, facts = self.tables["totals"].drop("product"), self.facts()
