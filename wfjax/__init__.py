@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wfjax import datasets, pure, units
+    from wfjax import bayes, datasets, pure, units
     from wfjax.analysis.alerts import alerts
     from wfjax.analysis.demand import demand
     from wfjax.analysis.estimator import WeightedSVR
@@ -45,6 +45,7 @@ __all__ = [
     "Portfolio",
     "WeightedSVR",
     "alerts",
+    "bayes",
     "custom_curve",
     "datasets",
     "demand",

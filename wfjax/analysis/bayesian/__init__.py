@@ -1,0 +1,1 @@
+"""Posterior forecasts of a whole portfolio. Importing any of this imports NumPyro."""

@@ -1,0 +1,145 @@
+"""A family's hierarchical model: its members' coordinates are normal around a centre, with spreads to be learned.
+
+Members with much data sample well as they are, and those with little only as deviations from the centre. So each is
+written as a deviation from where a quadratic guess at its likelihood would put it, given the centre and the spreads.
+That is a change of variables, exact whatever the guess. With no guess it is the usual non-centred form.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import optax
+from jaxtyping import Array, Float, PRNGKeyArray
+from numpyro import distributions
+from numpyro.infer import SVI, Trace_ELBO
+from numpyro.infer.util import potential_energy
+
+from wfjax.bayes.nuts import CHAINS, Effort, run_chains
+from wfjax.bayes.priors import Statement
+from wfjax.bayes.process import Process
+from wfjax.bayes.product import Ellipse, Run
+from wfjax.models.likelihood import Scalar
+
+Members = Float[Array, "member coordinate"]
+# The centre's coordinates, then the logs of their spreads.
+Hyperparameters = Float[Array, " 2*coordinate"]
+
+# The prior standard deviation of a spread's logarithm.
+SPREAD_DOUBT = 0.7
+SVI_STEPS, SVI_PARTICLES, SVI_RATE = 600, 4, 0.05
+# SVI has settled if its second half moved no hyperparameter by this many posterior standard deviations.
+SETTLED_MOVE = 0.5
+
+
+class Hyperprior(NamedTuple):
+    means: Float[Array | np.ndarray, " 2*coordinate"]
+    deviations: Float[Array | np.ndarray, " 2*coordinate"]
+
+    @classmethod
+    def of(cls, statement: Statement, repairable: bool) -> "Hyperprior":
+        centre = statement.believed(statement.weak(members=0), repairable)
+        spreads = np.concatenate([block.between_products for block in statement.blocks])
+        deviations = np.append(np.diag(centre.covariance) ** 0.5, np.full(len(spreads), SPREAD_DOUBT))
+        return cls(np.append(centre.mean, np.log(spreads)), deviations)
+
+
+class Family(NamedTuple):
+    """The arguments of `hierarchical_model`. The guess at a log-likelihood is `pull @ x - x @ information @ x / 2`."""
+
+    process: Process
+    hyperprior: Hyperprior
+    data: Any
+    pull: Members
+    information: Float[Array, "member coordinate coordinate"]
+
+
+def hierarchical_model(*arguments: Any) -> None:
+    family = Family(*arguments)
+    hyperparameters = numpyro.sample("hyperparameters", distributions.Normal(*family.hyperprior).to_event(1))
+    deviations = numpyro.sample("deviations", distributions.Normal().expand(family.pull.shape).to_event(2))
+    coordinates, correction = place_members(family, jnp.asarray(hyperparameters), jnp.asarray(deviations))
+    process, (centre, log_spreads) = family.process, jnp.split(jnp.asarray(hyperparameters), 2)
+    numpyro.deterministic("spreads", jnp.exp(log_spreads))
+    naturals = jax.vmap(process.natural)(coordinates).T
+    for name, members, typical in zip(process.parameters, naturals, process.natural(centre), strict=True):
+        numpyro.deterministic(name, members)
+        numpyro.deterministic(f"family_{name}", typical)
+    numpyro.factor("claims", jax.vmap(process.log_likelihood)(coordinates, family.data).sum() + correction)
+
+
+def place_members(family: Family, hyperparameters: Hyperparameters, deviations: Members) -> tuple[Members, Scalar]:
+    """Return the members' coordinates, and the log density that the change of variables adds."""
+    centre, spreads = hyperparameters[: family.process.size], jnp.exp(hyperparameters[family.process.size :])
+    # A Cholesky factor and two solves by elimination. The batched LAPACK forms are slow at this size.
+    identity, lower = jnp.eye(len(centre)), np.tri(len(centre), k=-1)
+    precision = identity + spreads[:, None] * family.information * spreads
+    pull = spreads * (family.pull - (family.information * centre).sum(axis=-1))
+
+    def eliminate(state: tuple[Array, Array], masks: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple]:
+        (matrix, vector), (here, below) = state, masks
+        row = (matrix * here[:, None]).sum(axis=1)
+        pivot = (row * here).sum(axis=1, keepdims=True)
+        multiples, own = row * below / pivot, (vector * here).sum(axis=1, keepdims=True)
+        return (matrix - multiples[:, :, None] * row[:, None], vector - multiples * own), (multiples, pivot, own)
+
+    def substitute(standard: Members, step: tuple[Array, Array, Array]) -> tuple[Members, None]:
+        here, multiples, free = step
+        return standard + here * (free - (multiples * standard).sum(axis=1, keepdims=True)), None
+
+    multiples, pivots, pulls = jax.lax.scan(eliminate, (precision, pull), (identity, lower.T))[1]
+    free = pulls / pivots + deviations.T[..., None] / jnp.sqrt(pivots)
+    standard = jax.lax.scan(substitute, jnp.zeros_like(pull), (identity, multiples, free), reverse=True)[0]
+    return centre + spreads * standard, ((deviations**2 - standard**2).sum() - jnp.log(pivots).sum()) / 2
+
+
+def sample_family(family: Family, guess: Ellipse, effort: Effort, key: PRNGKeyArray, length: int) -> Run:
+    """Run NUTS on all members together. `guess` is a normal close to the hyperparameters' posterior."""
+    count = len(guess.centre)
+
+    def sites(white: Array) -> dict[str, Array]:
+        return {"hyperparameters": guess.at(white[:count]), "deviations": white[count:].reshape(family.pull.shape)}
+
+    def potential(white: Array) -> Scalar:
+        return potential_energy(hierarchical_model, family, {}, sites(white))
+
+    white, diverged = run_chains(potential, count + family.pull.size, effort, key, length)
+    return _run_of(family, jax.vmap(sites)(white), diverged)
+
+
+def approximate_family(family: Family, guess: Ellipse, effort: Effort, key: PRNGKeyArray, length: int) -> Run:
+    """Fit a normal guide by SVI, and draw from it. The one possible fault is that it has not settled."""
+
+    def laws(values: dict[str, Array]) -> dict[str, distributions.Distribution]:
+        axes = guess.axes @ (jnp.tril(values["axes"], -1) + jnp.diag(jnp.exp(jnp.diag(values["axes"]))))
+        return {
+            "hyperparameters": distributions.MultivariateNormal(guess.at(values["centre"]), scale_tril=axes),
+            "deviations": distributions.Normal(values["means"], jnp.exp(values["log_scales"])).to_event(2),
+        }
+
+    def guide(*_: Any) -> None:
+        shapes = {"centre": guess.centre, "axes": guess.axes, "means": family.pull, "log_scales": family.pull}
+        for name, law in laws({name: numpyro.param(name, jnp.zeros_like(x)) for name, x in shapes.items()}).items():
+            numpyro.sample(name, law)
+
+    half = SVI_STEPS * effort.thinning // 2
+    optimiser = optax.adam(lambda step: SVI_RATE * (1 + jnp.cos(np.pi * step / (2 * half))) / 2)
+    svi = SVI(hierarchical_model, guide, optimiser, Trace_ELBO(SVI_PARTICLES))
+
+    def advance(state: Any, _: None) -> tuple[Any, Array]:
+        state = jax.lax.fori_loop(0, half, lambda _, state: svi.stable_update(state, *family)[0], state)
+        return state, guess.at(svi.get_params(state)["centre"])
+
+    fitting, *keys = jax.random.split(key, 3)
+    state, centres = jax.lax.scan(advance, svi.init(fitting, *family), length=2)
+    fitted = laws(svi.get_params(state)).items()
+    sites = {name: law.sample(key, (CHAINS * length,)) for (name, law), key in zip(fitted, keys, strict=True)}
+    moved = jnp.abs(centres[1] - centres[0]) / sites["hyperparameters"].std(axis=0)
+    return _run_of(family, sites, (~(moved.max() < SETTLED_MOVE)).astype(jnp.int32))
+
+
+def _run_of(family: Family, sites: dict[str, Any], faults: Array) -> Run:
+    coordinates = jax.lax.map(lambda drawn: place_members(family, **drawn)[0], sites)
+    return Run(coordinates.swapaxes(0, 1), sites["hyperparameters"], faults)

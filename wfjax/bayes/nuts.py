@@ -1,0 +1,182 @@
+"""The No-U-Turn sampler as one flat loop of leapfrog steps, for many small posteriors at once.
+
+Under `vmap`, NumPyro's nested loops make all chains wait for the longest trajectory of every draw. Here each pass takes
+one step of whichever trajectory a chain is on, so none waits. The transition is the usual one: Hoffman and Gelman's
+doubling, with multinomial draws from the trajectory. The mass is 1, so the caller whitens the posterior.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
+from numpyro.infer.hmc_util import dual_averaging
+
+from wfjax.models.likelihood import Scalar
+
+Vector = Float[Array, " n"]
+Count = Int[Array, ""]
+
+CHAINS = 4
+# The lengths of the stretches within a branch that are checked for a U-turn. The last is the longest branch.
+STRETCHES = 2 ** np.arange(1, 8, dtype=np.int32)
+DIVERGENT_ENERGY = 1000.0
+FIRST_STEP = 0.7
+# A start where the potential is not finite is moved halfway to the centre, this many times at most.
+START_TRIES = 20
+# Random numbers are drawn, and draws stored, once in this many steps.
+STEPS_AT_ONCE = 64
+
+
+class Effort(NamedTuple):
+    """These are data, so a more careful run needs no new program."""
+
+    warmup: ArrayLike
+    thinning: ArrayLike
+    acceptance: ArrayLike
+
+
+class Place(NamedTuple):
+    position: Vector
+    potential: Scalar
+    gradient: Vector
+
+
+class End(NamedTuple):
+    position: Vector
+    gradient: Vector
+    momentum: Vector  # points away from the trajectory
+
+
+class Trajectory(NamedTuple):
+    energy: Scalar
+    tip: End  # where the new branch grows
+    tail: End
+    chosen: Place
+    weight: Scalar
+    branch_chosen: Place
+    branch_weight: Scalar
+    branch_steps: Count
+    branch_length: Count
+    accepted: Scalar  # summed over all steps
+
+    @classmethod
+    def start(cls, place: Place, momentum: Vector) -> "Trajectory":
+        tip, tail = (End(place.position, place.gradient, side) for side in (momentum, -momentum))
+        energy, zero = place.potential + (momentum**2).sum() / 2, jnp.zeros_like(place.potential)
+        return cls(energy, tip, tail, place, zero + 1, place, zero, jnp.int32(0), jnp.int32(1), zero)
+
+
+class Chain(NamedTuple):
+    trajectory: Trajectory
+    # The position and momentum with which each open stretch began.
+    openings: tuple[Float[Array, "stretch n"], Float[Array, "stretch n"]]
+    adaptation: Any
+    transitions: Count  # negative until a finite start is found
+    diverged: Count
+
+
+def run_chains(
+    potential: Callable[[Vector], Scalar], size: int, effort: Effort, key: PRNGKeyArray, length: int
+) -> tuple[Float[Array, "draw n"], Count]:
+    """Return `length` draws from each chain in turn, and the number of divergent transitions after warm-up."""
+    keys = jax.random.split(key, CHAINS)
+    draws, diverged = jax.vmap(lambda key: _run_chain(potential, size, effort, key, length))(keys)
+    return draws.reshape(-1, size), diverged.sum()
+
+
+def _run_chain(
+    potential: Callable[[Vector], Scalar], size: int, effort: Effort, key: PRNGKeyArray, length: int
+) -> tuple[Float[Array, "draw n"], Count]:
+    start_adapting, adapt = dual_averaging()
+    last = effort.warmup + effort.thinning * length
+
+    def step(chain: Chain, noise: tuple[Array, Array]) -> tuple[Chain, tuple[Vector, Array]]:
+        (chances, momentum), old = noise, chain.trajectory
+        warming, starting = chain.transitions < effort.warmup, chain.transitions < 0
+        log_step = jnp.where(warming & (chain.transitions > 0), chain.adaptation[0], chain.adaptation[1])
+        place, tip = _leapfrog(potential, old.tip, jnp.where(starting, 0, FIRST_STEP * jnp.exp(log_step)))
+        grown, openings, ended, divergent = _grow(old, chain.openings, place, tip, chances)
+        ended &= ~starting
+
+        acceptance = grown.accepted / (old.branch_length + old.branch_steps)
+        adaptation = _choose(ended & warming, adapt(effort.acceptance - acceptance, chain.adaptation), chain.adaptation)
+        found = jnp.isfinite(place.potential + place.gradient.sum())
+        first = place._replace(
+            position=jnp.where(found, 1, 0.5) * place.position, gradient=jnp.where(found, place.gradient, 0)
+        )
+        fresh = Trajectory.start(_choose(starting, first, grown.chosen), momentum)
+        transitions = jnp.where(starting & found, 0, chain.transitions + (ended | starting))
+        diverged = chain.diverged + (divergent & ~warming & (chain.transitions < last))
+        slot = jnp.where(ended & ~warming, (chain.transitions - effort.warmup) // effort.thinning, length)
+        # Of the transitions that share a slot, only the last is kept.
+        slot = jnp.where((transitions - effort.warmup) % effort.thinning == 0, slot, length)
+        chain = Chain(_choose(ended | starting, fresh, grown), openings, adaptation, transitions, diverged)
+        return chain, (grown.chosen.position, slot)
+
+    def steps(state: tuple[Chain, Array, PRNGKeyArray]) -> tuple[Chain, Array, PRNGKeyArray]:
+        chain, draws, key = state
+        key, own = jax.random.split(key)
+        uniform = jax.random.uniform(own, (STEPS_AT_ONCE, 3 + size), jnp.float32) + 2.0**-24
+        noise = uniform[:, :3].astype(float), (2**0.5 * jax.lax.erf_inv(2 * uniform[:, 3:] - 1)).astype(float)
+        chain, (positions, slots) = jax.lax.scan(step, chain, noise)
+        return chain, draws.at[slots].set(positions, mode="drop"), key
+
+    key, own = jax.random.split(key)
+    zeros = jnp.zeros(size)
+    trajectory = Trajectory.start(Place(jax.random.normal(own, (size,)), zeros[0], zeros), zeros)
+    openings = (jnp.zeros((len(STRETCHES), size)),) * 2
+    chain = Chain(trajectory, openings, start_adapting(zeros[0]), jnp.int32(-START_TRIES), jnp.int32(0))
+    state = (chain, jnp.zeros((length, size)), key)
+    chain, draws, _ = jax.lax.while_loop(lambda state: state[0].transitions < last, steps, state)
+    return draws, chain.diverged
+
+
+def _leapfrog(potential: Callable[[Vector], Scalar], end: End, step: Scalar) -> tuple[Place, End]:
+    momentum = end.momentum - step / 2 * end.gradient
+    position = end.position + step * momentum
+    value, gradient = jax.value_and_grad(potential)(position)
+    return Place(position, value, gradient), End(position, gradient, momentum - step / 2 * gradient)
+
+
+def _grow(
+    old: Trajectory, openings: tuple[Array, Array], place: Place, tip: End, chances: Float[Array, " 3"]
+) -> tuple[Trajectory, tuple[Array, Array], Bool[Array, ""], Bool[Array, ""]]:
+    """Add one step to the branch, and a finished branch to the trajectory. Say if that has ended, or diverged."""
+    excess = place.potential + (tip.momentum**2).sum() / 2 - old.energy
+    divergent = ~(jnp.abs(excess) < jnp.inf) | (excess > DIVERGENT_ENERGY)
+    weight = jnp.where(divergent, 0, jnp.exp(jnp.minimum(-excess, 50)))
+    branch_weight, steps = old.branch_weight + weight, old.branch_steps + 1
+    branch_chosen = _choose(chances[0] * branch_weight < weight, place, old.branch_chosen)
+
+    opens, closes = ((count & (STRETCHES - 1)) == 0 for count in (old.branch_steps, steps))
+    openings = _choose(opens[:, None], (tip.position, tip.momentum), openings)
+    spoiled = divergent | (closes & _turned(*openings, tip)).any()
+    joined = (steps == old.branch_length) & ~spoiled
+    turned = _turned(old.tail.position, -old.tail.momentum, tip) | (steps == STRETCHES[-1])
+
+    tip, tail = _choose(joined & (chances[2] < 0.5), (old.tail, tip), (tip, old.tail))
+    grown = Trajectory(
+        energy=old.energy,
+        tip=tip,
+        tail=tail,
+        chosen=_choose(joined & (chances[1] * old.weight < branch_weight), branch_chosen, old.chosen),
+        weight=old.weight + joined * branch_weight,
+        branch_chosen=branch_chosen,
+        branch_weight=jnp.where(joined, 0, branch_weight),
+        branch_steps=jnp.where(joined, 0, steps),
+        branch_length=jnp.where(joined, 2 * steps, old.branch_length),
+        accepted=old.accepted + jnp.minimum(weight, 1),
+    )
+    return grown, openings, spoiled | (joined & turned), divergent
+
+
+def _turned(position: Float[Array, "... n"], momentum: Float[Array, "... n"], tip: End) -> Bool[Array, "..."]:
+    span = tip.position - position
+    return ((span * momentum).sum(axis=-1) < 0) | ((span * tip.momentum).sum(axis=-1) < 0)
+
+
+def _choose(condition: Array, this: Any, otherwise: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), this, otherwise)

@@ -1,0 +1,142 @@
+"""What a user states beforehand: a belief in words, or NumPyro distributions of single parameters."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpyro import distributions
+from scipy import special
+
+from wfjax.bayes.charts import level_of, parameter_ranges
+from wfjax.bayes.process import Kind, Process
+from wfjax.errors import InputError
+from wfjax.models.curves import Curve, constant, linear
+from wfjax.models.curves.lifetimes import LogLinearCurve
+from wfjax.models.outlook import Clock
+from wfjax.models.prior import Block, Normal
+
+Stated = dict[str, distributions.Distribution]
+
+BELIEF_KEY = "claims"
+# A belief's factor holds with this probability.
+SURENESS = 0.9
+DEFAULT_FACTOR = 3.0
+EXAMPLE = "'2% in 12 periods within a factor of 3'"
+MONTHS_IN = {"day": 12 / 365.25, "week": 12 / 52, "month": 1.0, "quarter": 3.0, "year": 12.0}
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
+_BELIEF = re.compile(
+    rf"(?:about )?(?P<percent>{_NUMBER}) ?(?:%|percent)(?: of units)?(?: claims?| fails?)? (?:in|within|by) "
+    rf"(?:the first |a |one )?(?:(?P<count>{_NUMBER}) ?)?(?P<unit>period|{'|'.join(MONTHS_IN)})s?"
+    rf"(?:,? within a factor of (?P<factor>{_NUMBER}))?\.?"
+)
+
+
+class Belief(NamedTuple):
+    share: float  # of units that claim, or claims per unit if they are repaired
+    age: float  # in periods
+    factor: float
+
+
+class Statement(NamedTuple):
+    """A process with its prior. The parameters in `stated` have their own, and the other coordinates a normal one."""
+
+    process: Process
+    stated: Stated
+    belief: Belief | None
+    blocks: tuple[Block, ...]  # of those other coordinates
+
+    def believed(self, prior: Normal, repairable: bool) -> Normal:
+        """Put the belief, if there is one, in place of what `prior` says of the level."""
+        if self.belief is None:
+            return prior
+        share, _, factor = self.belief
+        if not repairable and share >= 1:
+            raise InputError("prior: non-repairable units claim once at most, so give a share below 100%")
+        cumulative = share if repairable else -np.log1p(-share)
+        low, middle, high = level_of(self.process.curve, cumulative * factor ** np.arange(-1.0, 2))
+        mean, covariance = np.array(prior.mean), np.array(prior.covariance)
+        mean[..., 0], covariance[..., 0, :], covariance[..., :, 0] = middle, 0, 0
+        covariance[..., 0, 0] = ((high - low) / 2 / special.ndtri(0.5 + SURENESS / 2)) ** 2
+        return Normal(mean, covariance)
+
+    def weak(self, *, members: float = 1.0) -> Normal:
+        """Return the prior of a product on its own, or with `members=0` that of a family's centre."""
+        mean, portfolios, products = (np.array([x for block in self.blocks for x in block[i]]) for i in range(3))
+        free = [self.process.parameters[place : place + 1] for place in free_places(self.process, self.stated)]
+        # These models are asked for by name, often for parts that wear out, and borrow no shape from other products.
+        if self.process.kind != "dynamic" and isinstance(self.process.curve, LogLinearCurve) and ("shape",) in free:
+            portfolios[free.index(("shape",))] *= 2
+        return Normal(mean, np.diag(portfolios**2 + members * products**2))
+
+
+def free_places(process: Process, stated: Stated) -> list[int]:
+    taken = [process.parameters.index(name) for name in stated]
+    return [place for place in range(process.size) if place not in taken]
+
+
+def read_prior(prior: Any, kind: Kind, curve: Curve, clock: Clock) -> Statement:
+    """`prior` is None, a belief, or a mapping of parameters to distributions, which may hold a belief as `claims`."""
+    if not (prior is None or isinstance(prior, str | Mapping)):
+        raise InputError(f"prior: give a belief such as {EXAMPLE}, or NumPyro distributions by parameter name")
+    given = {BELIEF_KEY: prior} if isinstance(prior, str) else dict(prior or {})
+    belief = read_belief(given.pop(BELIEF_KEY), float(clock.months)) if BELIEF_KEY in given else None
+    process = Process(kind, curve, clock, np.asarray(belief.age if belief else 12 / clock.months, float))
+    ranges = parameter_ranges(curve) | dict.fromkeys(process.parameters[curve.size :][:2], (0, np.inf))
+    for name in given:
+        if name not in ranges:
+            known = ", ".join([BELIEF_KEY, *ranges])
+            raise InputError(f"prior: {name!r} is not one of {known}, which this model has with the {curve.name} curve")
+    if belief and not (isinstance(curve, LogLinearCurve) or curve in (constant, linear)):
+        raise InputError(f"prior: no single parameter sets the {curve.name} curve's height, so give distributions")
+    if belief and curve.parameters[0] in given:
+        raise InputError(f"prior: the belief and {curve.parameters[0]} both set the curve's height, so give one")
+    if curve == linear and len(given.keys() & set(curve.parameters)) == 1:
+        raise InputError("prior: for the linear curve, give both rate and slope or neither")
+    stated = {name: _within(name, given[name], *ranges[name]) for name in sorted(given)}
+    return Statement(process, stated, belief, _blocks_of(process.blocks(), free_places(process, stated)))
+
+
+def check_for_families(statement: Statement) -> None:
+    if statement.stated:
+        names = ", ".join(statement.stated)
+        raise InputError(f"prior: a hierarchical model learns the distribution of {names}, so give only a belief")
+
+
+def read_belief(text: Any, months: float) -> Belief:
+    found = _BELIEF.fullmatch(" ".join(text.lower().split())) if isinstance(text, str) else None
+    if found is None:
+        raise InputError(f"prior: {text!r} is not a belief such as {EXAMPLE}")
+    age = float(found["count"] or 1) * MONTHS_IN.get(found["unit"], months) / months
+    belief = Belief(float(found["percent"]) / 100, age, float(found["factor"] or DEFAULT_FACTOR))
+    if not (1e-9 <= belief.share <= 1e3 and 0 < age <= 1e5 and 1 < belief.factor <= 1e6):
+        raise InputError(f"prior: {text!r} needs a share and an age above 0, and a factor above 1")
+    return belief
+
+
+def _within(name: str, law: Any, low: float, high: float) -> distributions.Distribution:
+    """Cut a distribution on the whole line to the parameter's range, and refuse any other that leaves it."""
+    if not isinstance(law, distributions.Distribution) or law.is_discrete or law.shape():
+        raise InputError(f"prior: {name} needs a continuous NumPyro distribution of one number")
+    with jax.enable_x64():
+        law = jax.tree.map(lambda leaf: np.asarray(leaf, float), law)
+        if isinstance(law, distributions.LeftTruncatedDistribution.supported_types):
+            ends = {name: float(end) for name, end in (("low", low), ("high", high)) if np.isfinite(end)}
+            return jax.tree.map(np.asarray, distributions.TruncatedDistribution(law, **ends))
+    lower, upper = (getattr(law.support, f"{end}_bound", x) for end, x in (("lower", -np.inf), ("upper", np.inf)))
+    # A custom curve's default bounds only stand for "positive".
+    if lower < min(low, 0) or (upper > high and low <= 0):
+        raise InputError(f"prior: {name} lies from {low:g} to {high:g}, and its {type(law).__name__} reaches outside")
+    return law
+
+
+def _blocks_of(blocks: tuple[Block, ...], places: list[int]) -> tuple[Block, ...]:
+    kept, first = [], 0
+    for block in blocks:
+        own = [place - first for place in places if 0 <= place - first < len(block.mean)]
+        first += len(block.mean)
+        if own:
+            mean, portfolios, products = (tuple(values[place] for place in own) for values in block[:3])
+            kept.append(Block(mean, portfolios, products, block.tied))
+    return tuple(kept)

@@ -1,0 +1,106 @@
+"""One product's NumPyro model, its posterior mode, and chains started there."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+from numpyro import distributions
+from numpyro.infer.util import constrain_fn, potential_energy
+
+from wfjax.bayes.charts import Unbounded
+from wfjax.bayes.nuts import Effort, run_chains
+from wfjax.bayes.priors import Stated, free_places
+from wfjax.bayes.process import Process
+from wfjax.models.likelihood import Scalar
+from wfjax.models.prior import Normal
+from wfjax.solvers.box import Solution, minimize
+
+# The model's sample sites in one vector, as NumPyro unconstrains them: `deviations`, then the stated parameters.
+Sites = Float[Array, " site"]
+FARTHEST_SITE = 1e4
+
+
+class Ellipse(NamedTuple):
+    """A normal distribution as a map from standard normal numbers."""
+
+    centre: Float[Array | np.ndarray, "... n"]
+    axes: Float[Array | np.ndarray, "... n n"]
+
+    @classmethod
+    def of(cls, normal: Normal) -> "Ellipse":
+        return cls(normal.mean, np.linalg.cholesky(normal.covariance))
+
+    def at(self, standard: Float[Array, " n"]) -> Float[Array, " n"]:
+        return self.centre + (self.axes * standard).sum(axis=-1)
+
+
+class Target(NamedTuple):
+    """The arguments of `product_model`."""
+
+    process: Process
+    stated: Stated
+    prior: Ellipse
+    data: Any
+
+
+class Run(NamedTuple):
+    """Draws come one chain after another."""
+
+    coordinates: Float[Array, "... draw coordinate"]
+    sites: Float[Array, "draw site"]  # those that the guess covers
+    faults: Int[Array, ""]  # divergent transitions
+
+
+def sample_prior(process: Process, stated: Stated, prior: Ellipse) -> Unbounded:
+    coordinates, free = jnp.zeros(process.size), np.array(free_places(process, stated), int)
+    if len(free):
+        drawn = prior.at(numpyro.sample("deviations", distributions.Normal().expand([len(free)]).to_event(1)))
+        coordinates = coordinates.at[free].set(drawn) if stated else drawn
+    return process.with_parameters(coordinates, {name: numpyro.sample(name, law) for name, law in stated.items()})
+
+
+def product_model(process: Process, stated: Stated, prior: Ellipse, data: Any) -> None:
+    coordinates = numpyro.deterministic("coordinates", sample_prior(process, stated, prior))
+    for name, value in zip(process.parameters, process.natural(coordinates), strict=True):
+        if name not in stated:
+            numpyro.deterministic(name, value)
+    numpyro.factor("claims", process.log_likelihood(coordinates, data))
+
+
+def potential(sites: Sites, target: Target) -> Scalar:
+    return potential_energy(product_model, target, {}, _named(sites, target.stated))
+
+
+def prior_centre(process: Process, stated: Stated) -> Float[np.ndarray, " site"]:
+    """Return where the search for the mode starts."""
+    sites = [0.0] * (process.size - len(stated))
+    with jax.enable_x64():
+        for law in stated.values():
+            median = np.median(law.sample(jax.random.key(0), (101,)))
+            sites.append(float(distributions.biject_to(law.support).inv(median)))
+    return np.array(sites)
+
+
+def find_mode(target: Target, start: Sites) -> Solution:
+    reach = jnp.full_like(start, FARTHEST_SITE)
+    return minimize(potential, start, (-reach, reach), target)
+
+
+def coordinates_at(sites: Sites, target: Target) -> Unbounded:
+    named = _named(sites, target.stated)
+    return constrain_fn(product_model, target, {}, named, return_deterministic=True)["coordinates"]
+
+
+def sample_product(target: Target, guess: Ellipse, effort: Effort, key: PRNGKeyArray, length: int) -> Run:
+    """Run NUTS where `guess`, a normal close to the posterior, is the standard one."""
+    white, diverged = run_chains(lambda z: potential(guess.at(z), target), len(guess.centre), effort, key, length)
+    sites = jax.vmap(guess.at)(white)
+    return Run(jax.vmap(coordinates_at, (0, None))(sites, target), sites, diverged)
+
+
+def _named(sites: Sites, stated: Stated) -> dict[str, Array]:
+    free = len(sites) - len(stated)
+    return {"deviations": sites[:free]} | dict(zip(stated, sites[free:], strict=True))
