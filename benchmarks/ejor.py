@@ -72,7 +72,7 @@ def as_wsse(mse: float) -> float:
 
 
 def run(quick: bool) -> dict:
-    repeats = 2 if quick else 5
+    repeats = 2 if quick else 3
     cars = compare_on_cars(repeats)
     header = ["model", "tuned-on MSE", "hold-out MSE", "Welch p of hold-out against tsvr"]
     print_table(

@@ -56,9 +56,9 @@ def _batch(count: int) -> dict:
         with wfjax.running(threads=threads):
             return map_rows(_fit_series, grid, partial(take_rows, (inputs, targets)), count, chunk=32, lanes=1)
 
-    def peer_on_all_cores() -> tuple:
+    def peer_on_all_cores(precomputed: bool) -> tuple:
         shares = np.array_split(np.arange(count), min(4 * cpu_count(), count))
-        parts = Parallel(-1)(delayed(peer)(inputs[rows], targets[rows]) for rows in shares)
+        parts = Parallel(-1)(delayed(peer)(inputs[rows], targets[rows], precomputed=precomputed) for rows in shares)
         return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
     def fitted(fits: tuple) -> np.ndarray:
@@ -71,13 +71,14 @@ def _batch(count: int) -> dict:
     calls: dict[str, Callable[[], tuple]] = {
         "scikit-learn, loop": lambda: peer(inputs, targets, precomputed=False),
         "scikit-learn, loop, shared kernel": lambda: peer(inputs, targets),
-        "scikit-learn, all cores, shared kernel": peer_on_all_cores,
+        "scikit-learn, all cores": lambda: peer_on_all_cores(False),
+        "scikit-learn, all cores, shared kernel": lambda: peer_on_all_cores(True),
         "wfjax, all cores": lambda: ours(None),
         "wfjax, one thread": lambda: ours(1),
     }
-    timings = {name: timed(call, repeats=10 if name.startswith("wfjax") else 3) for name, call in calls.items()}
+    timings = {name: timed(call, repeats=10 if name.startswith("wfjax") else 2) for name, call in calls.items()}
     errors = {name: float(np.abs(fitted(timing.result) - exact).max()) for name, timing in timings.items()}
-    plain, shared, parallel, own, single = (timing.seconds for timing in timings.values())
+    plain, shared, *parallel, own, single = (timing.seconds for timing in timings.values())
     loop, compiling = min(plain, shared), timings["wfjax, all cores"].compile_seconds
     print_table(
         f"{count} M3 series of {POINTS} points, {len(weights)} settings each; wfjax compiled for {compiling:.1f} s",
@@ -87,7 +88,7 @@ def _batch(count: int) -> dict:
     return {
         "speedup": loop / own,
         "speedup_one_thread": loop / single,
-        "speedup_against_all_cores": parallel / own,
+        "speedup_against_all_cores": min(parallel) / own,
         "compile_seconds": compiling,
         "errors": errors,
     }
