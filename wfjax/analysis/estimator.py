@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from wfjax.analysis.samples import as_features, as_targets, as_weights, column_names, not_fitted
 from wfjax.batch import bucket_size
+from wfjax.batch.lapack import lapack_on_threads
 from wfjax.errors import InputError
 from wfjax.models.svr.grid import cao_tay_weights
 from wfjax.solvers.svr import KERNELS, MAX_POINTS, SVRStatus, solve_svr
@@ -21,6 +23,8 @@ from wfjax.solvers.svr.kernels import check_size
 
 # A size that needs no padding, so that the blocks join up.
 PREDICTED_AT_ONCE = 1024
+# Up to this order, a factorisation is not worth BLAS's threads.
+SMALL_MATRIX = 384
 
 
 @dataclass(eq=False, repr=False)
@@ -59,7 +63,7 @@ class WeightedSVR:
             raise InputError(f"X: a precomputed kernel matrix must be square, not of shape {inputs.shape}")
         self._gamma = self._gamma_for(inputs)
         size = _padded_size(count)
-        with jax.enable_x64():
+        with jax.enable_x64(), lapack_on_threads() if size <= SMALL_MATRIX else nullcontext():
             if self.recency:
                 weights = weights * np.asarray(cao_tay_weights(np.arange(1, count + 1), count, self.recency))
             gram = _padded(inputs, size, size) if self.kernel == "precomputed" else self._gram(inputs, inputs, size)
@@ -72,7 +76,7 @@ class WeightedSVR:
                 tol=float(self.tol),
                 max_steps=None if self.max_iter == -1 else self.max_iter,
             )
-        beta, intercept, status, steps, gap = jax.device_get(solution)
+            beta, intercept, status, steps, gap = jax.device_get(solution)
         if status == SVRStatus.INVALID:
             raise InputError("kernel: its matrix or the bounds are not finite; scale the inputs")
         if status == SVRStatus.STEP_LIMIT:
@@ -189,7 +193,7 @@ def _named_kernel(name: str, degree: int, settings: dict[str, float], left: jax.
 
 def _padded_size(count: int) -> int:
     # Time grows so fast with size that large problems take finer steps.
-    return bucket_size(max(count, 48)) if count <= 384 else min(-(-count // 128) * 128, MAX_POINTS)
+    return bucket_size(max(count, 48)) if count <= SMALL_MATRIX else min(-(-count // 128) * 128, MAX_POINTS)
 
 
 def _padded(array: np.ndarray, *sizes: int) -> np.ndarray:
