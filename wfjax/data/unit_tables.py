@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from wfjax.data.tables import Table
 from wfjax.errors import InputError
+from wfjax.wording import counted
 
 DAYS_A_MONTH = 365.25 / 12
 OLDEST_MONTHS = 1200
@@ -59,15 +60,17 @@ def read_unit_ages(units: Table, claims: Table, as_of: object, warranty: float |
 
     later, lapsed, unsold = claim_age > age[unit], claim_age > cover[unit], age < 0
     left_out = {
-        "units sold after the as-of date are left out": unsold,
-        "claims after the as-of date are ignored": later,
-        "claims past the end of cover are left out": lapsed & ~later,
+        ("unit", "sold after the as-of date"): unsold,
+        ("claim", "after the as-of date"): later,
+        ("claim", "past the end of cover"): lapsed & ~later,
     }
     if unsold.all():
         raise InputError(f"as-of: {units.name} has no unit sold by {as_of}")
     ages = UnitAges(np.arange(len(units)), age, np.minimum(cover, ended), np.arange(len(claims)), unit, claim_age)
     ages = ages.keep_claims(~(np.isnan(claim_age) | later | lapsed)).keep_units(~unsold)
-    return ages, [f"{rows.sum():,} {what}." for what, rows in left_out.items() if rows.any()]
+    return ages, [
+        f"Left out: {counted(rows.sum(), what)} {why}." for (what, why), rows in left_out.items() if rows.any()
+    ]
 
 
 def stripped(table: Table, column: str) -> pl.Series:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 import polars as pl
 
-from wfjax.data.usage import Family, ratio_at
+from wfjax.data.usage import FAMILIES, Family, ratio_at
 from wfjax.errors import InputError
 
 FIRST_MONTH = np.datetime64("2022-01")
@@ -60,6 +60,12 @@ def simulate_fleet(
     for name, value in {"units": units, "periods": periods, "cohorts": cohorts, "warranty": warranty}.items():
         if not (isinstance(value, Integral) and value >= 1):
             raise InputError(f"{name}: {value!r} is not a whole number, 1 or more")
+    positive = {"mileage_limit": mileage_limit or np.inf, "usage": usage, "usage_cv": usage_cv, "lag_shape": lag_shape}
+    for name, size in (positive | {"reporting_lag": reporting_lag or 1, "sales_lag": sales_lag or 1}).items():
+        if not (isinstance(size, Real) and size > 0):
+            raise InputError(f"{name}: {size!r} is not a number above 0")
+    if usage_family not in FAMILIES:
+        raise InputError(f"usage_family: {usage_family!r} is not one of {', '.join(FAMILIES)}")
     random = np.random.default_rng(seed)
     shipped = random.uniform(0, cohorts, units)
     entered = shipped + random.gamma(lag_shape, sales_lag / lag_shape, units)

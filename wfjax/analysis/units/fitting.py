@@ -17,10 +17,12 @@ from wfjax.data.frames import as_kind
 from wfjax.data.portfolio import DEFAULT_HORIZON
 from wfjax.display import Displayable
 from wfjax.errors import InputError
-from wfjax.models.curves import CURVES, Curve
+from wfjax.models.curves import CURVES, Curve, weibull_uniform
 
 if TYPE_CHECKING:
     from wfjax.analysis.units.records import UnitRecords
+
+RUNAWAY_ERROR = 100.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,9 +50,11 @@ class UnitFit(Displayable):
 
     @property
     def status(self) -> str:
-        """`ok`, `at bound` or `not converged`."""
-        held = self.curve.name == "weibull-uniform"
-        at_bound = (~self.estimates.curve.free).sum() > held
+        """`ok`, `not converged`, or `at bound`, as is also the effect of a value whose units never claim."""
+        held = self.curve is weibull_uniform
+        errors = np.sqrt(np.abs(np.diag(self.estimates.covariance)[self.curve.size :]))
+        runaway = errors * np.ptp(self.design.matrix, axis=0) > RUNAWAY_ERROR
+        at_bound = (~self.estimates.curve.free).sum() > held or runaway.any()
         return "not converged" if not self.estimates.converged else "at bound" if at_bound else "ok"
 
     def to_frame(self) -> Any:
@@ -139,5 +143,11 @@ def expected_claims(
     units = np.asarray(population, dtype=float)
     if units.ndim != 1 or not (units >= 0).all():
         raise InputError("population: give the units under cover in each month, none of them negative or blank")
+    chosen = find_curve(curve)
+    if set(parameters) != set(chosen.parameters):
+        raise InputError(f"parameters: the {chosen.name} curve takes {', '.join(chosen.parameters)}")
     with jax.enable_x64():
-        return units * np.diff(np.asarray(find_curve(curve)(np.arange(len(units) + 1.0), **parameters)))
+        rates = np.diff(np.asarray(chosen(np.arange(len(units) + 1.0), **parameters)))
+    if not (rates > -1e-12).all():
+        raise InputError(f"parameters: {parameters} are outside the range of the {chosen.name} curve")
+    return units * rates
