@@ -79,16 +79,16 @@ def test_the_spread_of_costs_widens_the_interval_as_a_compound_sum_does(fit):
     random = np.random.default_rng(0)
     costs = random.gamma(0.5 * WORLD.claims["claims"].to_numpy(), 200)
     claims = WORLD.claims.with_columns(cost=costs)
-    row = wfjax.reserve(fitted(claims), level=90).to_frame().row(0, named=True)
-    own = claims.filter(product="P1")
-    assert row["cost_per_claim"] == pytest.approx(own["cost"].sum() / own["claims"].sum())
+    table = wfjax.reserve(fitted(claims), level=90).to_frame()
+    past, cost = claims.group_by("product").agg(pl.sum("claims", "cost")).sort("product").drop("product").to_numpy().T
+    np.testing.assert_allclose(table["cost_per_claim"], cost / past)
 
-    # Draw the count, the true mean cost given the past claims, and then the claims' costs.
-    counts = fit.forecast(level=90).to_frame("totals").row(0, named=True)
-    drawn = random.normal(counts["mean"], (counts["hi_90"] - counts["lo_90"]) / 3.29, 100_000)
-    means = random.gamma(0.5 * own["claims"].sum(), 2 * row["cost_per_claim"] / own["claims"].sum(), len(drawn))
-    lo, hi = np.quantile(random.gamma(0.5 * drawn, 2 * means), [0.05, 0.95])
-    assert row["hi_90"] - row["lo_90"] == pytest.approx(hi - lo, rel=0.12)
+    # Draw the counts, the true mean costs given the past claims, and then the claims' costs.
+    mean, lo, hi = fit.forecast(level=90).to_frame("totals").drop("product").to_numpy().T
+    counts = random.normal(mean, (hi - lo) / 3.29, (20_000, 6))
+    means = random.gamma(0.5 * past, 2 * cost / past**2, counts.shape)
+    lo, hi = np.quantile(random.gamma(0.5 * counts, 2 * means), [0.05, 0.95], axis=0)
+    assert ((table["hi_90"] - table["lo_90"]) / (hi - lo)).mean() == pytest.approx(1, abs=0.05)
 
 
 def test_a_product_with_no_recorded_cost_borrows_the_portfolios():
@@ -113,7 +113,9 @@ def test_the_roll_forward_opens_with_the_earlier_reserve_and_adds_up_to_the_cent
     assert (amounts[:-1].sum(axis=0) == amounts[-1]).all()
 
     now, then = pl.read_csv(tmp_path / "reserve.csv"), wfjax.reserve(fitted(claims, as_of="2023-03"), discount=4)
-    new_units = SOLD.filter(pl.col("sale_month") > "2023-03").group_by("product").sum().sort("product")["units"]
+    new_units = (
+        SOLD.filter(pl.col("sale_month") > "2023-03").group_by("product").agg(pl.sum("units")).sort("product")["units"]
+    )
     for found, expected in [
         (opening, then.to_frame()["mean"]),
         (closing, now["mean"]),
