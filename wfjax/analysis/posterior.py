@@ -29,7 +29,7 @@ from wfjax.errors import InputError
 from wfjax.models.curves import Curve, weibull
 from wfjax.models.outlook import Attrition
 
-DEFAULT_DRAWS, FEWEST_DRAWS, MOST_DRAWS = 1000, 100, 100_000
+DEFAULT_DRAWS, FEWEST_DRAWS, MOST_DRAWS = 1000, 100, 20_000
 
 
 def fit_posterior(portfolio: Portfolio, options: FitOptions) -> PosteriorFit:

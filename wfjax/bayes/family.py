@@ -111,9 +111,10 @@ def sample_family(family: Family, guess: Ellipse, effort: Effort, key: PRNGKeyAr
 
 def approximate_family(family: Family, guess: Ellipse, effort: Effort, key: PRNGKeyArray, length: int) -> Run:
     """Fit a normal guide by SVI, and draw from it. The one possible fault is that it has not settled."""
+    triangular = jnp.linalg.cholesky(guess.axes @ guess.axes.T)
 
     def laws(values: dict[str, Array]) -> dict[str, distributions.Distribution]:
-        axes = guess.axes @ (jnp.tril(values["axes"], -1) + jnp.diag(jnp.exp(jnp.diag(values["axes"]))))
+        axes = triangular @ (jnp.tril(values["axes"], -1) + jnp.diag(jnp.exp(jnp.diag(values["axes"]))))
         return {
             "hyperparameters": distributions.MultivariateNormal(guess.at(values["centre"]), scale_tril=axes),
             "deviations": distributions.Normal(values["means"], jnp.exp(values["log_scales"])).to_event(2),

@@ -1,4 +1,4 @@
-"""`models.dynamic.filter_factor` with its reverse derivative written out, since a sampler spends most of its time there.
+"""`models.dynamic.filter_factor` with its reverse derivative written out: a sampler spends most of its time there.
 
 Automatic differentiation stores seven arrays at each period, where the states alone will do.
 """

@@ -1,7 +1,7 @@
 """A claim process as a function of unbounded coordinates: its parameters, its likelihood and its gamma factor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -125,9 +125,12 @@ class Process:
         if self.kind == "dynamic":
             time, steps = unit_time(history.exposure, history.claims, history.repairable), past_steps(history)
             waves, started = self.clock.waves(steps, 1).T, jnp.minimum(history.period_numbers, 1)
-            return PeriodTotals(history.by_age(), time.T, history.claims.sum(axis=1), waves, started)
+            return PeriodTotals(_as_poisson(history.by_age()), time.T, history.claims.sum(axis=1), waves, started)
         weights = power_weights(history, theta)
-        return history.by_age(weights) if self.kind == "nhpp" else running_totals(history, weights)
+        if self.kind == "nhpp":
+            return history.by_age(weights)
+        totals = running_totals(history, weights)
+        return totals._replace(weighted=_as_poisson(totals.weighted))
 
     def log_likelihood(self, coordinates: Unbounded, data: Any) -> Scalar:
         """Leave out the terms that no parameter changes."""
@@ -151,6 +154,14 @@ class Process:
             return Filtered(expected, jnp.ones(len(claims) + 1), jnp.zeros(len(claims) + 1))
         shapes, means = filter_factor(claims, expected, self.mixing(coordinates), self.drift(coordinates))
         return Filtered(expected, means, 1 / shapes)
+
+
+def _as_poisson(totals: AgeTotals) -> AgeTotals:
+    """Drop the binomial's last term, of rate squared over 24 a claim, from a likelihood with a gamma factor.
+
+    That term does not see the factor, so a huge rate with a tiny factor would gain without limit.
+    """
+    return replace(totals, repairable=True)
 
 
 def past_steps(history: History) -> np.ndarray:

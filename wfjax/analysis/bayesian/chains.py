@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from wfjax.analysis.bayesian.modes import Modes
+from wfjax.analysis.bayesian.modes import Modes, symmetric_root
 from wfjax.analysis.bayesian.problem import Problem, Setting
 from wfjax.analysis.groups import Rows
 from wfjax.batch import take_rows
@@ -73,7 +73,7 @@ def run_until_trusted(
     kept: Any = None
     for number, (warmup, thinning, acceptance) in enumerate(EFFORTS):
         effort = Effort(np.int32(warmup), np.int32(thinning), np.float64(acceptance))
-        run, verdict = attempt(places, Ellipse.of(guess), effort, number)
+        run, verdict = attempt(places, Ellipse(guess.mean, symmetric_root(guess.covariance)), effort, number)
         runs[places] += 1
         if kept is None:
             kept = run, verdict

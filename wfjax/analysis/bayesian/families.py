@@ -94,7 +94,7 @@ def _sample_batch(problem: Problem, evidence: Evidence, families: list[Rows], me
 
 
 def _guess(hyperprior: Hyperprior, evidence: Evidence) -> Normal:
-    """Approximate the hyperparameters' posterior as if the likelihoods were normal, by Fisher scoring of the spreads."""
+    """Approximate the hyperparameters' posterior as if the likelihoods were normal, by Fisher scoring."""
     (means, usual), (doubts, spread_doubts) = (np.split(np.asarray(part), 2) for part in hyperprior)
     size, log_spreads = len(means), usual
     both = np.concatenate([evidence.pull[..., None], evidence.information], axis=-1)

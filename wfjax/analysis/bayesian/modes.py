@@ -19,6 +19,8 @@ Matrices = Float[np.ndarray, "product n n"]
 POOLING_ROUNDS = 5
 # A flat or saddle-shaped mode is not taken for a posterior much wider than the prior, whose curvature is 1.
 LEAST_CURVATURE = 0.25
+# Past this, the covariance would be singular in floating point.
+MOST_CURVATURE = 1e12
 
 
 class Modes(NamedTuple):
@@ -77,7 +79,7 @@ def _modes_under(problem: Problem, priors: Normal, start: np.ndarray) -> Modes:
     mode, value, curvature, *errors = problem.map(_mode, shared, rows, Ellipse.of(priors), label="Finding modes")
     sound = np.isfinite(value) & np.isfinite(curvature).all(axis=(1, 2))
     sizes, axes = np.linalg.eigh(np.where(sound[:, None, None], curvature, np.eye(len(start))))
-    covariance = (axes / np.maximum(np.abs(sizes), LEAST_CURVATURE)[:, None]) @ axes.mT
+    covariance = (axes / np.clip(np.abs(sizes), LEAST_CURVATURE, MOST_CURVATURE)[:, None]) @ axes.mT
     return Modes(priors, Normal(mode, covariance), sound, *errors, np.zeros(covariance.shape))  # type: ignore[call-arg]
 
 
