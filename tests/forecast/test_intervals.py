@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from wfjax.analysis.intervals import amount_quantile, count_quantile
+from wfjax.analysis.intervals import amount_quantile, count_quantile, moment_band
 from wfjax.models.prediction import count_covariance, expected_cells
 
 CHANCES = st.sampled_from([0.005, 0.05, 0.1, 0.51, 0.9, 0.975])
@@ -22,6 +22,19 @@ def test_quantiles_are_scipys(mean, ratio, chance):
 def test_less_variance_than_poisson_is_binomial(units, share, chance):
     mean = np.array([units * share])
     assert count_quantile(mean, mean * (1 - share), chance) == stats.binom.ppf(chance, units, share)
+
+
+@given(st.floats(1e-6, 1e7), st.floats(0, 50), st.booleans())
+def test_intervals_nest_and_are_never_negative(mean, doubt, counts):
+    band = moment_band(np.array([mean]), np.array([mean + doubt * mean**2]), [20, 50, 80, 95, 99.9], counts=counts)
+    assert (np.diff([0, *band.lo[::-1, 0], *band.hi[:, 0]]) >= 0).all()
+
+
+def test_a_large_count_in_great_doubt_is_nearly_lognormal():
+    band, spread = moment_band(np.array([5000.0]), np.array([3 * 5000.0**2]), [90]), np.sqrt(np.log(4))
+    np.testing.assert_allclose(
+        [band.lo[0, 0], band.hi[0, 0]], stats.lognorm.interval(0.9, spread, scale=2500), rtol=0.08
+    )
 
 
 @pytest.mark.usefixtures("x64")

@@ -13,6 +13,8 @@ from wfjax.errors import InputError
 Values = Float[np.ndarray, "*shape"]
 DEFAULT_LEVELS = (80.0, 95.0)
 LARGEST_QUANTILE = 2.0**52
+# Up to this squared coefficient of variation, a gamma and a lognormal differ little.
+SLIGHT_DOUBT = 0.2
 
 
 class Band(NamedTuple):
@@ -42,8 +44,26 @@ def check_levels(level: float | Iterable[float] | None) -> tuple[float, ...]:
 def moment_band(mean: Values, variance: Values, levels: Sequence[float], *, counts: bool = True) -> Band:
     """Return equal-tailed intervals of counts, or of non-negative amounts if `counts` is false."""
     quantile = count_quantile if counts else amount_quantile
-    lo, hi = (np.stack([quantile(mean, variance, 0.5 + side * level / 200) for level in levels]) for side in (-1, 1))
+
+    def bound(probability: float) -> Values:
+        return quantile(mean, variance, probability) + _lognormal_shift(mean, variance, probability, counts)
+
+    lo, hi = (np.stack([bound(0.5 + side * level / 200) for level in levels]) for side in (-1, 1))
     return Band(np.asarray(mean), lo, hi)
+
+
+def _lognormal_shift(mean: Values, variance: Values, probability: float, counts: bool) -> Values:
+    """A gamma in great doubt piles up at zero, which claim rates do not. So move toward a lognormal as doubt grows."""
+    mean, variance = np.asarray(mean), np.asarray(variance)
+    excess, shift = variance - mean * counts, np.zeros(mean.shape)
+    vague = (mean > 1e-100) & (excess > SLIGHT_DOUBT * mean**2) & ((variance > 2 * mean) | (not counts))
+    mean, variance, excess = mean[vague], variance[vague], excess[vague]
+    log_variance = np.log1p(variance / mean**2)
+    lognormal = mean * np.exp(special.ndtri(probability) * np.sqrt(log_variance) - log_variance / 2)
+    # Where count noise matters, a pile at zero is real.
+    weight = (1 - SLIGHT_DOUBT * mean**2 / excess) * (excess / variance) ** 4
+    shift[vague] = weight * (lognormal - amount_quantile(mean, variance, probability))
+    return np.trunc(shift) if counts else shift
 
 
 def amount_quantile(mean: Values, variance: Values, probability: float) -> Values:
