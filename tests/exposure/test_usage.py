@@ -94,3 +94,13 @@ def test_the_remaining_total_is_within_5_percent_even_if_use_causes_claims(read,
     outcome = len(later(fleet))
     assert remaining(read(fleet)).totals.mean[0] == pytest.approx(outcome, rel=0.05)
     assert remaining(read(fleet, mileage_limit=None)).totals.mean[0] > 1.4 * outcome
+
+
+def test_hundreds_of_products_each_get_their_own_usage():
+    fleet = simulate_fleet(60_000, mileage_limit=None)
+    product, pace = pl.col("unit") % 300, 0.6 + pl.col("unit") % 300 / 300
+    claims = fleet.claims.with_columns(product=product, mileage=pl.col("mileage") * pace).drop("unit", "age")
+    sales = fleet.sales.join(pl.DataFrame({"product": range(300)}), how="cross")
+    portfolio = wfjax.read(claims, sales, usage_family="gamma")
+    truth = 21_500 * (0.6 + np.array(portfolio.products, dtype=float) / 300)
+    assert np.median(np.abs(portfolio.usage.mean * 12 / truth - 1)) < 0.07

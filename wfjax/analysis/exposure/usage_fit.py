@@ -14,6 +14,7 @@ Points = Float[np.ndarray, "group 2"]  # the logs of the mean rate and of its co
 TYPICAL_CV = 0.53
 CV_BOUNDS = (0.03, 3.0)
 FEWEST_FOR_MEDIAN = 10
+LARGEST_GROUPS = 256
 # Standard deviations of the priors: a wide one for all groups together, and each group's around that fit.
 WIDE, AROUND_POOLED = np.array([2.0, 0.5]), np.array([0.4, 0.25])
 LOG_STEP = 0.02
@@ -63,20 +64,27 @@ def fit_usage(
     cv: float | None,
 ) -> Usage:
     """Maximise each group's likelihood, leaning on all groups' fit. The likelier family serves them all."""
-    groups, held = len(limit), np.array([1, 1e-4 if cv else 1])
-    centre = np.log([[np.median(readings.rate), cv or TYPICAL_CV]])
-    fits = []
-    for name in (family,) if family else FAMILIES:
+    held, centre = np.array([1, 1e-4 if cv else 1]), np.log([[np.median(readings.rate), cv or TYPICAL_CV]])
+    # The largest groups are enough to settle the family and what the others lean on.
+    largest = np.sort(np.argsort(-np.bincount(readings.group, minlength=len(limit)), kind="stable")[:LARGEST_GROUPS])
+    sample = readings.take(np.isin(readings.group, largest))
+    sample = sample._replace(group=np.searchsorted(largest, sample.group))
+
+    def fit_sample(name: Family) -> tuple[float, Family, Points, Points]:
+        likelihood = _likelihood(name, sample, true_ages, plausible[largest], limit[largest])
+        pooled = _maximise(lambda x: likelihood(x.repeat(len(largest), axis=0)).sum(keepdims=True), centre, WIDE * held)
+        own = (
+            _maximise(likelihood, pooled.repeat(len(largest), axis=0), AROUND_POOLED * held)
+            if len(limit) > 1
+            else pooled
+        )
+        return likelihood(own).sum(), name, pooled, own
+
+    _, name, pooled, points = max(map(fit_sample, (family,) if family else FAMILIES), key=lambda fit: fit[0])
+    if len(limit) > len(largest):
         likelihood = _likelihood(name, readings, true_ages, plausible, limit)
-
-        def pooled(point: Points, likelihood: Callable = likelihood) -> np.ndarray:
-            return likelihood(point.repeat(groups, axis=0)).sum(keepdims=True)
-
-        point = _maximise(pooled, centre, WIDE * held)
-        if groups > 1:
-            point = _maximise(likelihood, point.repeat(groups, axis=0), AROUND_POOLED * held)
-        fits.append((likelihood(point).sum(), Usage(name, *np.exp(point).T, limit, limit)))  # type: ignore[call-arg, arg-type]
-    return max(fits, key=lambda fit: fit[0])[1]
+        points = _maximise(likelihood, pooled.repeat(len(limit), axis=0), AROUND_POOLED * held)
+    return Usage(name, np.exp(points[:, 0]), np.exp(points[:, 1]), limit, limit)
 
 
 def _likelihood(
