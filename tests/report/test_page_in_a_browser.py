@@ -1,6 +1,4 @@
 import os
-import shutil
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -8,21 +6,20 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import wfjax
+from benchmarks.report import chromium_path
 from wfjax.datasets import simulate
 from wfjax.report import page as pages
 from wfjax.wording import figure
 
-expect.set_options(timeout=60_000)
+# In milliseconds: a busy machine must not fail a test.
+PATIENCE = 200_000
+expect.set_options(timeout=PATIENCE)
 
 
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        found = [
-            *map(shutil.which, ("chromium", "chromium-browser", "google-chrome")),
-            playwright.chromium.executable_path,
-        ]
-        path = next((path for path in found if path and Path(path).exists()), None)
+        path = chromium_path(playwright)
         if path is None:
             stop = pytest.fail if os.environ.get("CI") else pytest.skip
             stop("no Chromium: run `playwright install --with-deps chromium`, or install the chromium package")
@@ -37,13 +34,14 @@ def opened(browser, tmp_path):
     def open_page(result, width=1280):
         result.to_html(path)
         page = context.new_page()
+        page.set_default_timeout(PATIENCE)
         page.set_viewport_size({"width": width, "height": 800})
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: faults.append(dialog.message))
         page.on("request", lambda request: request.url != path.as_uri() and faults.append(request.url))
         page.goto(path.as_uri())
-        page.wait_for_selector("#product[data-shown]", timeout=60_000)
+        page.wait_for_selector("#product[data-shown]")
         return page
 
     yield open_page
@@ -68,7 +66,8 @@ def assert_same_charts(drawn, result, name, kinds):
             assert list(trace["x"]) == list(wanted.x)
             np.testing.assert_allclose(np.array(trace["y"], float), np.array(wanted.y, float), rtol=1e-6)
             if "z" in trace:
-                np.testing.assert_allclose(np.array(trace["z"], float), np.array(wanted.z, float), rtol=0.01)
+                np.testing.assert_array_equal(np.array(trace["z"], float), np.array(wanted.z, float))
+                np.testing.assert_allclose(trace["customdata"], wanted.customdata, rtol=0.005)
 
 
 def test_an_analyst_can_search_sort_and_open_products(opened, forecast, awkward_names):

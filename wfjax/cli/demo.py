@@ -49,7 +49,7 @@ def _simulated_portfolio(folder: Path) -> None:
     print_result("2. A simulated portfolio of 1,000 products")
     print_result(f"   wfjax forecast {claims} --sales {sales} --warranty {COVER} --out {folder}")
     print_result()
-    result = fit(read(claims, sales, warranty=COVER)).forecast()
+    result = fit(read(claims, sales, warranty=COVER).noting("This portfolio is simulated.")).forecast()
     print_summary(result)
     totals, outcome = result.to_frame("totals"), world.outcome.sum(axis=1)
     held = ((totals["lo_95"].to_numpy() <= outcome) & (outcome <= totals["hi_95"].to_numpy())).mean()

@@ -59,7 +59,7 @@ def _grids(portfolio: Portfolio, groups: Sequence[Group], rows: Rows) -> Iterato
             inputs = take_rows(group.fitted, position[rows[members]]), history
             left[members] = False
             yield members, True, [np.asarray(history.exposure), np.asarray(history.claims), _expected(group, inputs)]
-    for size, alike in padded_sizes(portfolio, rows[left]):
+    for size, alike in padded_sizes(portfolio, rows[left]) if left.any() else ():
         for members in _chunks(np.flatnonzero(np.isin(rows, alike)), size):
             history = load_histories(portfolio, rows[members], size)[0]
             exposure, claims = np.asarray(history.exposure), np.asarray(history.claims)

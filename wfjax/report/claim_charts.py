@@ -72,7 +72,7 @@ def cell_charts(subjects: Subjects, groups: Sequence[Group] = (), *, on_page: bo
         return latest[key]
 
     ages = {"xaxis": label_axis(f"Age in {unit}s") | {"type": "linear"}, "showlegend": fitted}
-    dots = {"mode": "markers", "marker": {"color": INK, "size": Slot("size", rough=True), "opacity": 0.8}}
+    dots = {"mode": "markers", "marker": {"color": INK, "size": Slot("size"), "opacity": 0.8}}
     by_age = Chart(
         "Claim rate by age",
         "Small dots rest on few units."
@@ -90,7 +90,7 @@ def cell_charts(subjects: Subjects, groups: Sequence[Group] = (), *, on_page: bo
         "type": "heatmap",
         "x": Slot("sold", periods),
         "y": Slot("band_edges"),
-        "z": Slot("residual", rough=True),
+        "z": Slot("residual"),
         "text": Slot("observed"),
         "customdata": Slot("expected", rough=True),
         "zmin": -STRONGEST_RESIDUAL,
@@ -123,7 +123,7 @@ def _rates(cells: Cells) -> Values:
         "age": np.broadcast_to(np.arange(exposure.shape[1]), exposure.shape),
         "rate": claims * per_unit,
         "fit": np.where(cells.modelled[:, None], expected * per_unit, np.nan),
-        "size": 3 + 6 * np.sqrt(exposure / np.maximum(exposure.max(axis=1, keepdims=True), 1e-300)),
+        "size": np.round(4 + 5 * np.sqrt(exposure / np.maximum(exposure.max(axis=1, keepdims=True), 1e-300))),
     }
     return {name: [row[seen] for row, seen in zip(rows, exposure > 0, strict=True)] for name, rows in columns.items()}
 
@@ -141,10 +141,14 @@ def _residuals(cells: Cells, periods: int) -> Values:
         exposure, claims, expected = (_merged(grid[alike], tall, wide) for grid in cells[:3])
         # Square roots give counts a variance near 1, and keep small ones from looking extreme.
         residual = np.where(exposure > 0, 2 * (np.sqrt(claims + 3 / 8) - np.sqrt(expected + 3 / 8)), np.nan)
-        for at, place in enumerate(alike.tolist()):
-            sales, bands = slice(first[place] // tall, -(-stop[place] // tall)), -(-ages[place] // wide)
-            found["sold"][place] = first_period + tall * np.arange(sales.start, sales.stop)
-            found["band_edges"][place] = np.minimum(wide * np.arange(bands + 1), ages[place]) - 0.5
+        # No eye tells finer shades apart, and eighths take half the room in the page.
+        residual = np.round(8 * residual) / 8
+        sold = first_period + tall * np.arange(residual.shape[2])
+        edges = np.minimum(wide * np.arange(residual.shape[1] + 1), ages[alike, None]) - 0.5
+        extents = np.stack([alike, first[alike] // tall, -(-stop[alike] // tall), -(-ages[alike] // wide)], axis=1)
+        for at, (place, start, end, bands) in enumerate(extents.tolist()):
+            sales = slice(start, end)
+            found["sold"][place], found["band_edges"][place] = sold[sales], edges[at, : bands + 1]
             for name, grid in (("residual", residual), ("observed", claims), ("expected", expected)):
                 found[name][place] = grid[at, :bands, sales]
     return found

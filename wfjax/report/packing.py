@@ -53,8 +53,9 @@ def _floats(slot: Slot, by_place: Any) -> np.ndarray:
     if isinstance(by_place, np.ndarray):
         sizes, values = np.tile((*by_place.shape[1:], -1, -1)[:2], len(by_place)), by_place.ravel()
     else:
-        sizes = np.ravel([(*np.shape(part), -1, -1)[:2] for part in by_place])
-        values = np.concatenate(by_place, axis=None)
+        parts = list(map(np.asarray, by_place))
+        sizes = np.array([size for part in parts for size in (*part.shape, -1, -1)[:2]])
+        values = np.concatenate(parts, axis=None)
     with np.errstate(over="ignore"):
         values = values.astype("<f4")
     if slot.rough:

@@ -101,13 +101,13 @@ class AlertsView(PortfolioView):
         flagged[flags.row, flags.period - self.portfolio.last_period - 1] = True
 
         def values(places: Places) -> Values:
+            starts = len(periods) - np.maximum(self.portfolio.lengths[places], 0)
             columns = {
-                "period": np.broadcast_to(np.arange(len(periods)), (len(places), len(periods))),
+                "period": np.arange(len(periods)) - starts[:, None] * self.portfolio.by_age,
                 "usual": np.where(flagged[places], np.nan, observed[places]),
                 "flagged": np.where(flagged[places], observed[places], np.nan),
                 "expected": expected[places],
             }
-            starts = len(periods) - np.maximum(self.portfolio.lengths[places], 0)
             return {
                 name: [row[start:] for row, start in zip(rows, starts, strict=True)] for name, rows in columns.items()
             }

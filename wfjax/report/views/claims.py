@@ -129,7 +129,8 @@ class FitView(PortfolioView):
         return [track_record_section(self.fit), self.models(), *super().background()]
 
     def models(self) -> Section:
-        return models_section(self.fits, fell_back(self.fit.options.model))
+        noun = "product" if self.portfolio.parts is None else "product part"
+        return models_section(self.fits, fell_back(self.fit.options.model), noun)
 
     def by_name(self, by_row: pl.DataFrame) -> pl.DataFrame:
         """Leave the cells of a product blank where they belong to its parts."""

@@ -32,15 +32,15 @@ def fell_back(asked: str) -> pl.Expr:
     return (pl.col("status") != "ok") & (model.is_in([FALLBACK, "run-rate"]) if asked == "auto" else model != asked)
 
 
-def models_section(fits: pl.DataFrame, simpler: pl.Expr) -> Section:
+def models_section(fits: pl.DataFrame, simpler: pl.Expr, noun: str = "product") -> Section:
     """`simpler` tells the rows of `fits` that fell back."""
     used = fits["model"].value_counts().sort("count", "model", descending=[True, False])
     noted = fits.filter(pl.col("status") != "ok").sort(simpler, descending=True, maintain_order=True)
     fell = len(fits.filter(simpler))
     paragraphs = [
-        "Models used: " + ", ".join(f"{model} for {counted(n, 'product')}" for model, n in used.iter_rows()) + ".",
-        f"{counted(fell, 'product') if fell else 'No product'} fell back to a simpler model."
-        + f" {counted(len(noted) - fell, 'product')} kept the model, with a caution." * (len(noted) > fell),
+        "Models used: " + ", ".join(f"{model} for {counted(n, noun)}" for model, n in used.iter_rows()) + ".",
+        f"{counted(fell, noun) if fell else f'No {noun}'} fell back to a simpler model."
+        + f" {counted(len(noted) - fell, noun)} kept the model, with a caution." * (len(noted) > fell),
     ]
     table = noted.select(
         pl.col("product").alias(PRODUCT),
