@@ -104,3 +104,11 @@ def test_a_file_cut_by_claim_date_is_pointed_out(read, late):
 
 def test_arima_gives_way_to_a_model_that_sees_the_lag(read, late):
     assert wfjax.fit(read(late), "arima").to_frame().select("model", "status").row(0) == ("run-rate", "reporting lag")
+
+
+def test_three_months_of_reports_already_give_the_level_of_claims(read):
+    fleet = simulate_fleet(UNITS, 3, reporting_lag=2)
+    portfolio = read(fleet, mileage_limit=None)
+    claims, made = portfolio.claims, len(fleet.claims) + (fleet.later_claims["claim_month"] <= fleet.as_of).sum()
+    assert (claims.count / portfolio.reported_share(claims.period)[0]).sum() == pytest.approx(made, rel=0.2)
+    assert "The history is short for this reporting lag" in " ".join(portfolio.notes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -82,7 +82,7 @@ def estimate_lags(
     """Estimate each group's lag. A row would still have been seen had its lag been `slack` periods longer.
 
     The chance of a lag, given that it is no longer, is free of that truncation. Each group's chances lean on those
-    of all groups together, and those on a negative binomial, which also supplies the tail that cannot be seen yet.
+    of all groups together, and those on a smooth distribution, which also supplies the tail that cannot be seen yet.
     """
     window = int(min((lag + slack).max(), 2 * lag.max() + 12)) + 1
     length = 3 * window + 6
@@ -93,7 +93,7 @@ def estimate_lags(
     hits = tally(lag)
     trials = np.maximum((hits - tally(np.minimum(lag + slack + 1, window))).cumsum(axis=1), hits)
     all_hits, all_trials = hits.sum(axis=0), trials.sum(axis=0)
-    chance = _shrunk(all_hits, all_trials, _negative_binomial(all_hits, all_trials, window))[0]
+    chance = _shrunk(all_hits, all_trials, _smooth_chances(all_hits, all_trials, window))[0]
     information = all_trials + 1
     if groups > 1:
         chance, strength = _shrunk(hits, trials, chance)
@@ -111,16 +111,21 @@ def estimate_lags(
     return Lags(within, variance[:, :kept], unseen)
 
 
-def _negative_binomial(hits: Shares, trials: Shares, window: int) -> Shares:
-    """Return the chances of the best fit on a grid. Where the data cannot tell, shorter lags win."""
+def _smooth_chances(hits: Shares, trials: Shares, window: int) -> Shares:
+    """Return the chances of the best negative binomial or gamma on a grid. Where the data cannot tell, shorter wins."""
     lags = np.arange(len(hits))
-    mean, size = (
-        axis.reshape(-1, 1) for axis in np.meshgrid(np.geomspace(1e-4, window, 400), 2.0 ** np.arange(-3, 7, 0.5))
-    )
+
+    def grid(means: np.ndarray, log2_shapes: np.ndarray) -> Any:
+        return (axis.reshape(-1, 1) for axis in np.meshgrid(means, 2.0**log2_shapes))
+
+    mean, size = grid(np.geomspace(1e-4, window, 400), np.arange(-3, 7, 0.5))
     logs = special.gammaln(lags + size) - special.gammaln(lags + 1) + lags * np.log(mean / (mean + size))
-    chances = np.clip(np.exp(logs - np.logaddexp.accumulate(logs, axis=1)), 1e-12, 1 - 1e-9)
+    gamma_mean, shape = grid(np.geomspace(0.1, window, 120), np.arange(-1, 4, 0.5))
+    within = np.maximum(gamma_within(lags, gamma_mean, shape), 1e-12)
+    chances = np.vstack([np.exp(logs - np.logaddexp.accumulate(logs, axis=1)), np.diff(within, prepend=0) / within])
+    chances = np.clip(chances, 1e-12, 1 - 1e-9)
     fit = np.log(chances[:, 1:]) @ hits[1:] + np.log1p(-chances[:, 1:]) @ (trials - hits)[1:]
-    return chances[np.argmax(fit - 2 * mean[:, 0] / window)]
+    return chances[np.argmax(fit - 2 * np.append(mean, gamma_mean) / window)]
 
 
 def _shrunk(hits: Shares, trials: Shares, prior: Shares) -> tuple[Shares, float]:
