@@ -1,4 +1,4 @@
-"""Forecasts for young products: the paper's simulation, the solver beside SLSQP, other models, and a large portfolio."""
+"""Young products: the paper's simulation, the solver beside SLSQP, other models, and a large portfolio."""
 
 import json
 import sys
@@ -156,17 +156,25 @@ def compare_on_portfolios(count):
 
 
 def follow_unlike(draws):
-    """Targets whose claims rise steeply, beside references whose claims level off."""
-    ages, horizon, random = (3, 6, 12, 24), 12, np.random.default_rng(2)
-    means = UNITS * np.diff((np.arange(MONTHS + 1) / 90) ** 1.8)
-    claims = np.concatenate([random.poisson(true_means()), random.poisson(means, (len(ages) * draws, MONTHS))])
-    portfolio = age_table(claims, [MONTHS] * 30 + list(np.repeat(ages, draws)))
-    forecast = wfjax.fit(portfolio, "launch", references=list(map(name, range(30))), **KNOWN_CURVE).forecast(horizon)
-    flagged = (forecast.to_frame("fits")["status"].to_numpy()[30:] == "unlike references").reshape(-1, draws)
-    due = np.array([[means[age : age + horizon].sum()] for age in ages])
-    errors = np.abs(forecast.totals.mean[30:].reshape(-1, draws) / due - 1)
-    rows = list(zip(ages, flagged.mean(axis=1).tolist(), errors.mean(axis=1).tolist(), strict=True))
-    print_table("A target unlike its references", ["T", "flagged", "error of the 12-month total"], rows)
+    """The references are the paper's products, whose claims rise for some months and then slowly fall."""
+    ages, horizon, random, typical = (3, 6, 12, 24), 12, np.random.default_rng(2), true_means().mean(axis=0)
+    kinds = {
+        "ten times the claims": 10 * typical,
+        "a tenth of the claims": typical / 10,
+        "early failures": UNITS * np.diff(0.02 * np.arange(MONTHS + 1) ** 0.5),
+        "wear-out": UNITS * np.diff((np.arange(MONTHS + 1) / 90) ** 1.8),
+    }
+    rows = []
+    for kind, means in kinds.items():
+        claims = random.poisson(np.concatenate([true_means(), np.tile(means, (len(ages) * draws, 1))]))
+        portfolio = age_table(claims, [MONTHS] * 30 + list(np.repeat(ages, draws)))
+        found = wfjax.fit(portfolio, "launch", references=list(map(name, range(30))), **KNOWN_CURVE).forecast(24)
+        flagged = (found.fit.to_frame()["status"].to_numpy()[30:] == "unlike references").reshape(-1, draws).mean(1)
+        due = np.array([[means[age : age + horizon].sum()] for age in ages])
+        errors = np.abs(found.by_period.mean[30:, :horizon].sum(axis=1).reshape(-1, draws) / due - 1).mean(axis=1)
+        rows.append([kind, *(f"{error:.0%} ({share:.0%})" for error, share in zip(errors, flagged, strict=True))])
+    title = "Targets unlike their references: error of the 12-month mean (share flagged)"
+    print_table(title, ["target", *(f"T = {age}" for age in ages)], rows)
     return rows
 
 
@@ -226,7 +234,7 @@ def run(quick: bool) -> dict:
     results["readings"] = compare_readings(study, plain)
     results["unlike"] = follow_unlike(20)
     if not quick:
-        results |= {"folds": compare_in_folds(4), "portfolios": compare_on_portfolios(3)}
+        results |= {"folds": compare_in_folds(3), "portfolios": compare_on_portfolios(2)}
     results["slsqp"] = race_slsqp(90 if quick else 900)
     results["scale"] = measure_scale(*((100, 1000) if quick else (1000, 10_000)))
     return results | {"speedup": results["slsqp"]["speedup"]}

@@ -1,4 +1,4 @@
-"""The data and scores of the launch benchmark: Wu and Akbarov's (2012) simulation, and young products in a portfolio."""
+"""The data and scores of the launch benchmark: the simulation of Wu and Akbarov (2012), and whole portfolios."""
 
 from typing import NamedTuple
 

@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, PyTree
 
 from wfjax.analysis.attrition import forecast_attrition
 from wfjax.analysis.groups import Group, Rows, fit_groups
+from wfjax.analysis.launch.placement import no_kernels, place_kernels
 from wfjax.analysis.learning import portfolio_clock, sample_rows
 from wfjax.analysis.pooling import Evidence, Pool
 from wfjax.batch import take_rows
 from wfjax.data.portfolio import Portfolio
 from wfjax.models.curves import Curve
 from wfjax.models.launch.intensity import LATEST_DRIFT, Intensity
-from wfjax.models.launch.posterior import Launch, LaunchPrior
+from wfjax.models.launch.posterior import Launch, LaunchFit, LaunchPrior
 from wfjax.models.prior import Normal
 
 # A list this long shows how far its own members differ. A shorter one takes that from the whole portfolio.
@@ -31,6 +32,7 @@ class Lessons(NamedTuple):
     evidence: Evidence
     shocks: Float[np.ndarray, "product 2"]
     unlike: Float[np.ndarray, " product"]
+    curves: Normal  # the posterior of the curve's own coordinates
 
 
 def fit_under_priors(portfolio: Portfolio, curve: Curve, families: Rows | None, lists: dict[int, Rows]) -> list[Group]:
@@ -47,8 +49,7 @@ def fit_under_priors(portfolio: Portfolio, curve: Curve, families: Rows | None, 
     # The first fits only find where to read each likelihood. Departures could stand in for the curve, so they wait.
     mean, covariance = pool.default
     loose = np.where(np.arange(len(mean)) < curve.size, 1, 0.01)
-    alone = _prior(pool, Normal(mean, covariance * loose**2), np.array(GUESSED_SHOCK))
-    alone = jax.tree.map(lambda part: np.broadcast_to(part, (count, *np.shape(part))), alone)
+    alone = _prior(pool, _for_each(Normal(mean, covariance * loose**2), count), np.full(count, GUESSED_SHOCK))
     lessons = _lessons(fit(alone, replace(model, widening=0 * model.widening)))
     pool = pool.learn(take_rows(lessons.evidence, sample), sampled_families)
     lessons = _lessons(fit(_pooled(pool, lessons.evidence, lessons, families)))
@@ -57,7 +58,7 @@ def fit_under_priors(portfolio: Portfolio, curve: Curve, families: Rows | None, 
     alike = 1 - lessons.unlike
     evidence = Evidence(lessons.evidence.pull * alike[:, None], lessons.evidence.information * alike[:, None, None])
     pool = pool.learn(take_rows(evidence, sample), sampled_families)
-    priors = _pooled(pool, evidence, lessons, families)
+    priors = _with_kernels(_pooled(pool, evidence, lessons, families), pool, lessons.curves, sample)
     for references, targets in _by_list(lists):
         listed = _listed(pool, take_rows(lessons, references), lessons.shocks[targets])
         for whole, part in zip(jax.tree.leaves(priors), jax.tree.leaves(listed), strict=True):
@@ -68,9 +69,7 @@ def fit_under_priors(portfolio: Portfolio, curve: Curve, families: Rows | None, 
 def _lessons(groups: list[Group]) -> Lessons:
     """A product whose fit failed says nothing."""
     order = np.argsort(np.concatenate([group.rows for group in groups]))
-    parts = [(group.fitted.update, group.fitted.unlike) for group in groups]
-    lessons = [Lessons(Evidence(it.pull, it.information), it.shock_evidence, unlike) for it, unlike in parts]
-    joined = jax.tree.map(lambda *each: np.concatenate(each)[order], *lessons)
+    joined = jax.tree.map(lambda *each: np.concatenate(each)[order], *(_lesson(group.fitted) for group in groups))
     leaves = jax.tree.leaves(joined)
     sound = np.all([np.isfinite(leaf).reshape(len(order), -1).all(axis=1) for leaf in leaves], axis=0)
     for leaf in leaves:
@@ -78,9 +77,32 @@ def _lessons(groups: list[Group]) -> Lessons:
     return joined
 
 
+def _lesson(fitted: LaunchFit) -> Lessons:
+    update, own = fitted.update, slice(fitted.parameters.shape[1])
+    assert update is not None
+    curves = Normal(update.posterior.mean[:, own], update.posterior.covariance[:, own, own])
+    return Lessons(Evidence(update.pull, update.information), update.shock_evidence, fitted.unlike, curves)  # type: ignore[arg-type]
+
+
 def _prior(pool: Pool, belief: Normal, shock: np.ndarray) -> LaunchPrior:
-    shared_drift = np.full(shock.shape, pool.spreads[-1][LATEST_DRIFT, LATEST_DRIFT])
-    return LaunchPrior(belief, belief.covariance - pool.spreads[0], shared_drift, shock, None)  # type: ignore[arg-type]
+    """`shock` has one value for each product."""
+    shared_drift = np.full(len(shock), pool.spreads[-1][LATEST_DRIFT, LATEST_DRIFT])
+    kernels = _for_each(no_kernels(len(pool.blocks[0].mean)), len(shock))
+    return LaunchPrior(belief, kernels, belief.covariance - pool.spreads[0], shared_drift, shock, None)  # type: ignore[arg-type]
+
+
+def _for_each(tree: PyTree, count: int) -> PyTree:
+    return jax.tree.map(lambda part: np.broadcast_to(part, (count, *np.shape(part))), tree)
+
+
+def _with_kernels(priors: LaunchPrior, pool: Pool, curves: Normal, sample: Rows) -> LaunchPrior:
+    """The kernels lie where the sample's products do, measured from their own priors. No product keeps its own."""
+    own = slice(curves.mean.shape[1])
+    departures = Normal(curves.mean - priors.belief.mean[:, own], curves.covariance)
+    kernels, rows = place_kernels(take_rows(departures, sample), pool.spreads[0][own, own])
+    kernels = jax.tree.map(np.copy, _for_each(kernels, len(curves.mean)))
+    kernels.weights[sample[rows], np.arange(len(rows))] = 0
+    return priors._replace(kernels=kernels)
 
 
 def _pooled(pool: Pool, evidence: Evidence, lessons: Lessons, families: Rows | None) -> LaunchPrior:
@@ -94,7 +116,9 @@ def _listed(pool: Pool, references: Lessons, own_shocks: np.ndarray) -> LaunchPr
     else:
         pool = pool._replace(spreads=(pool.spreads[0], np.sum(pool.spreads[1:], axis=0)))
     evidence = Evidence(*(np.concatenate([part, np.zeros_like(part[:1])]) for part in references.evidence))
-    return _prior(pool, take_rows(pool.priors(evidence), -1), _shock_variances(own_shocks, references.shocks))
+    prior = _prior(pool, take_rows(pool.priors(evidence), -1), _shock_variances(own_shocks, references.shocks))
+    own = slice(references.curves.mean.shape[1])
+    return prior._replace(kernels=place_kernels(references.curves, pool.spreads[0][own, own])[0])
 
 
 def _shock_variances(own: np.ndarray, references: np.ndarray) -> Float[np.ndarray, " product"]:

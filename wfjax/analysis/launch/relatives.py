@@ -23,13 +23,13 @@ class Relatives(NamedTuple):
     lists: dict[int, Rows]
     counts: Rows  # of each product's references
     sources: np.ndarray  # text: where they came from
-    shown: dict[int, Rows]  # the closest of them, or those with the most claims
+    shown: dict[int, Rows]  # the closest of them, or the oldest
 
 
 def find_relatives(portfolio: Portfolio, choice: Choice) -> Relatives:
     count, known = len(portfolio.products), portfolio.observed_periods > 0
     families, lists = _families(portfolio), _lists(portfolio, choice)
-    ranked = np.argsort(-portfolio.claim_totals, kind="stable")
+    ranked = np.lexsort((-portfolio.sales.totals(count), -portfolio.observed_periods))
     ranked = ranked[known[ranked]]
     kin: dict[int, list[int]] = {}
     for row in ranked.tolist() if families is not None else ():

@@ -12,6 +12,7 @@ from wfjax.models.cohort_effects import CohortEffects
 from wfjax.models.curves.base import Coordinates
 from wfjax.models.history import History, age_edges
 from wfjax.models.launch.intensity import BY_DATE, LATEST_DRIFT, Intensity, Matrix, hazard_time
+from wfjax.models.launch.kernels import Kernels, log_determinant, under_kernels
 from wfjax.models.launch.parameters import natural_parameters
 from wfjax.models.likelihood import Scalar
 from wfjax.models.outlook import Attrition, Calibration, outlook
@@ -22,13 +23,14 @@ from wfjax.solvers.scoring import minimize_by_scoring
 from wfjax.solvers.small_linalg import invert
 
 # The chance, before any claims are seen, that a product is unlike its references.
-UNLIKE_CHANCE = 0.05
+UNLIKE_CHANCE = 0.02
 
 
 class LaunchPrior(NamedTuple):
     """What its references say of one product."""
 
     belief: Normal
+    kernels: Kernels | None  # only fitting needs them
     common: Matrix  # the part of that doubt which is about the references' mean
     shared_drift: Scalar  # the monthly variance of the drift that all products have in common
     shock: Scalar  # the variance of each period's own factor
@@ -74,20 +76,21 @@ class Launch:
         spreads = jnp.stack([covariance, covariance + self.widening])
         both = jax.lax.map(lambda spread: self._update(history, Normal(mean, spread), prior.shock, box), spreads)
 
-        odds = both.log_chance[1] - both.log_chance[0] + np.log(UNLIKE_CHANCE / (1 - UNLIKE_CHANCE))
+        normal, wide = (Normal(*(pair[place] for pair in both.posterior)) for place in range(2))
+        alike, gain = under_kernels(prior.belief, normal, prior.kernels)  # type: ignore[arg-type]
+        odds = both.log_chance[1] - both.log_chance[0] - gain + np.log(UNLIKE_CHANCE / (1 - UNLIKE_CHANCE))
         unlike = jax.nn.sigmoid(odds)
         # Only a chance that the claims have raised counts: the wide prior would swamp a forecast without history.
         share = jnp.maximum(unlike - UNLIKE_CHANCE, 0) / (1 - UNLIKE_CHANCE)
-        weights = jnp.stack([1 - share, share])
-        centre = weights @ both.posterior.mean
-        apart = both.posterior.mean - centre
-        posterior = Normal(centre, jnp.tensordot(weights, both.posterior.covariance, 1) + (apart.T * weights) @ apart)
+        apart = wide.mean - alike.mean
+        mixed = (1 - share) * (alike.covariance + share * jnp.outer(apart, apart)) + share * wide.covariance
+        posterior = Normal(jnp.clip(alike.mean + share * apart, *box), mixed)
 
         own = slice(curve.size)
-        natural = natural_parameters(curve, centre[own], posterior.covariance[own, own])
-        drift = weights @ (spreads - prior.common)[:, LATEST_DRIFT, LATEST_DRIFT]
+        natural = natural_parameters(curve, posterior.mean[own], posterior.covariance[own, own])
+        drift = (covariance - prior.common + share * self.widening)[LATEST_DRIFT, LATEST_DRIFT]
         likelier = jax.tree.map(lambda pair: pair[(unlike > 0.5).astype(int)], both)
-        return LaunchFit(prior, posterior, unlike, drift, *natural, likelier.converged, likelier)
+        return LaunchFit(prior._replace(kernels=None), posterior, unlike, drift, *natural, likelier.converged, likelier)
 
     def predict(self, fitted: LaunchFit, history: History, future: Future) -> Prediction:
         (mean, covariance), prior = fitted.posterior, fitted.prior
@@ -142,7 +145,7 @@ class Launch:
         freedom, residuals = jnp.maximum(1 - weights * doubts, 0), history.claims.sum(axis=1) - expected
         worth = freedom / (1 + shock * expected) ** 2 / 2
         shocks = jnp.stack([worth @ (residuals**2 - expected * freedom), worth @ (expected**2 * freedom)])
-        log_chance = -found.value - (_log_determinant(found.curvature) + _log_determinant(prior.covariance)) / 2
+        log_chance = -found.value - (log_determinant(found.curvature) + log_determinant(prior.covariance)) / 2
         pull = local.curvature @ mean + precision @ (mean - prior.mean)
         return Update(Normal(mean, covariance), log_chance, found.converged, pull, local.curvature, shocks)
 
@@ -167,11 +170,3 @@ def _lift(slopes: Array, bends: Array, covariance: Matrix) -> Float[Array, " age
     own = bends.shape[-1]
     variances = ((slopes @ covariance) * slopes).sum(axis=1)
     return jnp.tanh((variances + (bends * covariance[:own, :own]).sum(axis=(1, 2))) / 2)
-
-
-def _log_determinant(matrix: Matrix | np.ndarray) -> Scalar:
-    def eliminate(rest: Matrix, place: Array) -> tuple[Matrix, Scalar]:
-        row = rest[place]
-        return rest - jnp.outer(row, row / row[place]), row[place]
-
-    return jnp.log(jax.lax.scan(eliminate, jnp.asarray(matrix), jnp.arange(len(matrix)))[1]).sum()

@@ -1,0 +1,38 @@
+"""Place a prior's kernels on its references."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from wfjax.models.launch.kernels import Kernels
+from wfjax.models.prior import Normal
+
+FEWEST_KERNELS, MOST_KERNELS = 15, 128
+# A reference gets a kernel if its doubt is at most this share of the variance between products.
+LARGEST_DOUBT = 0.3
+
+
+def no_kernels(size: int) -> Kernels:
+    """Kernels that all lie at the centre leave the prior normal."""
+    return Kernels(np.zeros((MOST_KERNELS, size)), np.ones(MOST_KERNELS), np.zeros((size, size)))
+
+
+def place_kernels(
+    references: Normal, spread: Float[np.ndarray, "own own"]
+) -> tuple[Kernels, Int[np.ndarray, " kernel"]]:
+    """Return kernels for products that vary by `spread`, and the reference under each."""
+    root = np.linalg.cholesky(spread)
+    doubts = np.einsum("ij,rij->r", np.linalg.inv(spread), references.covariance) / len(spread)
+    rows = np.flatnonzero((doubts > 0) & (doubts <= LARGEST_DOUBT))
+    if len(rows) < FEWEST_KERNELS:
+        return no_kernels(len(spread)), rows[:0]
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_KERNELS)).astype(int)]
+
+    # On these axes `spread` is the identity, and the references' own covariance is diagonal.
+    centred = np.linalg.solve(root, (references.mean[rows] - references.mean[rows].mean(axis=0)).T).T
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(rows))
+    variances = np.maximum(variances, 1e-12)
+    # Silverman's rule gives the kernels' variance. They move inward as far as it takes to keep the whole spread.
+    within = (4 / (len(spread) + 2) / len(rows)) ** (2 / (len(spread) + 4))
+    places, scale = centred @ axes / np.sqrt(variances), root @ axes * np.sqrt(np.minimum(variances, 1 - within))
+    padding = (0, MOST_KERNELS - len(rows))
+    return Kernels(np.pad(places, (padding, (0, 0))), np.pad(np.ones(len(rows)), padding), scale), rows
