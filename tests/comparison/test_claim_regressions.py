@@ -41,7 +41,7 @@ def test_svr_is_unweighted():
     assert wfjax.fit(wfjax.read(RATES), "svr").to_frame()["weight_slope"][0] == 0
 
 
-@pytest.mark.parametrize("model", ["tsvr", "mlp", "rbfn"])
+@pytest.mark.parametrize("model", ["tsvr", "mlp"])
 def test_an_input_that_explains_the_rates_improves_the_forecast(model):
     ages = np.arange(1, 43)
     driver = np.random.default_rng(0).uniform(1, 3, len(ages))
@@ -50,7 +50,7 @@ def test_an_input_that_explains_the_rates_improves_the_forecast(model):
         np.abs(wfjax.fit(portfolio, model, inputs=inputs).forecast(6).by_period.mean[0] - 2 * driver[36:]).mean()
         for inputs in (None, pl.DataFrame({"age": ages, "driver": driver}))
     )
-    assert informed < (0.8 if model == "rbfn" else 0.2) * without
+    assert informed < 0.2 * without
 
 
 def test_the_seed_decides_a_network():
@@ -102,3 +102,30 @@ def test_the_longest_history_is_reduced_to_a_small_kernel(form):
     grid, inputs = (jax.ShapeDtypeStruct(shape, np.float32) for shape in [(1200, 1200), (48, 1)])
     points = jax.eval_shape(lambda *data: form.pose(*data, True, 3)[1], History(grid, grid), inputs)
     assert len(points.features) == MOST_POINTS
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("form", [RatesForm, CountsForm])
+def test_the_training_points_do_not_depend_on_padding(form):
+    units = np.tril(np.full((10, 10), 1000.0))
+    claims = np.random.default_rng(0).poisson(units / 200).astype(float)
+
+    def points(extra):
+        history = History(*(np.pad(grid, ((extra, 0), (0, extra))) for grid in (units, claims)))
+        found = jax.jit(lambda history: form.pose(history, jax.numpy.zeros((1, 1)), True, 3)[1])(history)
+        return np.column_stack(found)[np.asarray(found.weights) > 0]
+
+    np.testing.assert_allclose(points(5), points(0), atol=1e-9)
+
+
+@pytest.mark.parametrize("model", ["svr", "wsvr", "tsvr"])
+def test_the_command_forecasts_real_drive_failures(command, drives, tmp_path, model):
+    files = (drives / "claims.csv", "--sales", drives / "sales.csv", "--retired", drives / "retired.csv")
+    options = ("--non-repairable", "--as-of", "2016-03", "--horizon", 6, "--model", model, "--out", tmp_path)
+    assert command("forecast", *files, *options).exit_code == 0
+    forecast, fits, portfolio = (pl.read_csv(tmp_path / f"{name}.csv") for name in ("forecast", "fits", "portfolio"))
+    assert len(forecast) == 59 * 6
+    assert forecast.select(pl.col("mean", "lo_95", "hi_95").is_between(0, 1000)).to_numpy().all()
+    assert set(fits.filter(model=model)["status"]) == {"ok"}
+    outcome = pl.read_csv(drives / "claims.csv").filter(pl.col("claim_month") > "2016-03")["claims"].sum()
+    assert portfolio["lo_95"][-1] < outcome < portfolio["hi_95"][-1] < 3 * outcome

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import wfjax
 from wfjax.analysis import groups
 
-ON_RATES = ["run-rate", "loglog", "arima", "tsvr", "svr", "mlp", "rbfn"]
+ON_RATES = ["run-rate", "loglog", "arima", "tsvr", "svr", "mlp"]
 ON_COUNTS = [
     ("run-rate", None),
     ("loglog", None),
@@ -57,12 +57,11 @@ def test_a_forecast_depends_on_neither_neighbours_nor_place(simulation, model, f
     np.testing.assert_allclose(bands(part), bands(whole)[rows], rtol=1e-9)
 
 
-@pytest.mark.parametrize(("model", "form"), [("chain-ladder", None), ("rbfn", "counts")])
-def test_a_forecast_does_not_depend_on_padding(simulation, monkeypatch, model, form):
+def test_a_forecast_does_not_depend_on_padding(simulation, monkeypatch):
     portfolio = simulation.portfolio().select(np.arange(4))
-    usual = wfjax.fit(portfolio, model, form=form).forecast()
+    usual = wfjax.fit(portfolio, "chain-ladder").forecast()
     monkeypatch.setattr(groups, "padded_sizes", lambda _, rows: [(31, rows)] if len(rows) else [])
-    tight = wfjax.fit(portfolio, model, form=form).forecast()
+    tight = wfjax.fit(portfolio, "chain-ladder").forecast()
     assert tight.fit.groups[0].size == 31
     np.testing.assert_allclose(bands(tight), bands(usual), rtol=1e-7)
 

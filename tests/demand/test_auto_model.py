@@ -171,6 +171,16 @@ def test_the_command_writes_what_python_returns(command, tmp_path, sales, result
         assert_frame_equal(pl.read_csv(tmp_path / "out" / f"{table}.csv"), result.to_frame(table))
 
 
+def test_the_command_forecasts_real_drive_installations(command, drives, tmp_path):
+    done = command("demand", drives / "sales.csv", "--season", 12, "--gaps", "zero", "--out", tmp_path)
+    assert done.exit_code == 0
+    assert "set to zero" in done.stderr
+    figures = pl.read_csv(tmp_path / "forecast.csv").select("lo_95", "mean", "hi_95").to_numpy()
+    assert len(figures) == 59 * HORIZON
+    assert figures.min() >= 0
+    assert figures.max() < 10 * pl.read_csv(drives / "sales.csv")["units"].max()
+
+
 @pytest.mark.parametrize(
     ("periods", "options", "message"),
     [

@@ -1,5 +1,7 @@
 """The published algorithm, against the tables of Levis and Papageorgiou (2005) and against LIBSVM."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -25,6 +27,15 @@ def test_the_papers_examples_reproduce(name):
     assert fits.select("C", "epsilon", "gamma").row(0) == pytest.approx(settings, rel=0.005)
     found = fits.select("prediction_accuracy", "fitting_accuracy", "overall_accuracy").row(0)
     assert found == pytest.approx(accuracies, abs=0.25)
+
+
+def test_the_command_prints_the_papers_accuracies(command, tmp_path):
+    sales = wfjax.datasets.load("champagne_monthly_sales").select(value="sales").with_row_index("period", 1)
+    sales.write_csv(tmp_path / "sales.csv")
+    options = ("--season", 12, "--model", "heuristic", "--k", 30, "--as-of", 93, "--out", tmp_path / "out")
+    printed = command("demand", tmp_path / "sales.csv", *options).stdout
+    found = re.search(r"P\.A\. (\S+)%, F\.A\. (\S+)%, O\.A\. (\S+)%", printed).groups()
+    assert [float(text) for text in found] == pytest.approx(EXAMPLES["champagne_monthly_sales"][2], abs=0.25)
 
 
 def test_calendar_and_holiday_attributes_match_a_plain_loop():

@@ -162,7 +162,7 @@ def test_a_step_limit_is_reported_with_the_true_gap():
 def test_single_precision_is_good_to_a_few_digits():
     problem = random_problem(7, repeats=6)
     with jax.enable_x64(False):
-        solution = solve(problem, "grid")
+        solution = solve(problem, "interior-point")
     assert (solution.status, solution.coefficients.dtype) == (SVRStatus.CONVERGED, np.float32)
     np.testing.assert_allclose(fitted(problem, solution), libsvm(problem), atol=5e-3)
 
