@@ -1,6 +1,6 @@
 """The public call that fits a portfolio, and its result."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -93,7 +93,7 @@ def fit(
     tuning: str | None = None,
     inputs: Any = None,
     form: str | None = None,
-    references: str | Sequence[str] | None = None,
+    references: str | Sequence[str] | Mapping[str, Sequence[str]] | None = None,
     cutoff: float | None = None,
     bayes: bool = False,
     prior: Any = None,
@@ -112,7 +112,7 @@ def fit(
         tuning: `grid` (the default) or `genetic`, for the SVR models.
         inputs: A table of `product`, `age` and extra inputs, for the SVR models and the networks.
         form: `rates` or `counts`: what `svr` and the networks regress.
-        references: `correlation`, `nearest` or product names, for the launch models.
+        references: `correlation`, `nearest`, product names, or names by target, for the launch models.
         cutoff: The least correlation of a reference, for `launch-cmle`.
         bayes: Forecast from the posterior, by MCMC.
         prior: With `bayes`, a stated belief; see `wfjax.bayes`.

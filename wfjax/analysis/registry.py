@@ -1,7 +1,7 @@
 """The table of model names, and the options that their fitters take."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -25,7 +25,7 @@ class FitOptions:
     tuning: str | None = None
     inputs: Any = None
     form: str | None = None
-    references: str | Sequence[str] | None = None
+    references: str | Sequence[str] | Mapping[str, Sequence[str]] | None = None
     cutoff: float | None = None
     prior: Any = None
     hierarchical: str | None = None

@@ -1,7 +1,7 @@
 """Reshape a normal prior into a mixture with one kernel on each reference, of the same mean and covariance.
 
 Products come in clusters and with long tails. Under the mixture, the references that best explain a product's first
-claims say most about its later ones. The kernels shrink toward the mean, as in West (1993).
+claims say most about its later ones. The kernels shrink toward the mean, to keep the covariance.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from wfjax.solvers.small_linalg import invert
 
 
 class Kernels(NamedTuple):
-    """Kernel j lies at `scale @ places[j]` from the prior's mean, in its first coordinates. A scale of 0 is no mixture."""
+    """Kernel j lies at `scale @ places[j]` from the prior's mean, in its first coordinates."""
 
     places: Float[Array | np.ndarray, "... kernel own"]  # of mean 0 and unit covariance
     weights: Float[Array | np.ndarray, "... kernel"]  # 0 for padding
