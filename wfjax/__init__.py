@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from wfjax import bayes, datasets, pure, units
     from wfjax.analysis.alerts import alerts
+    from wfjax.analysis.checking import check
     from wfjax.analysis.demand import demand
     from wfjax.analysis.estimator import WeightedSVR
     from wfjax.analysis.fitting import Fit, fit
@@ -46,6 +47,7 @@ __all__ = [
     "WeightedSVR",
     "alerts",
     "bayes",
+    "check",
     "custom_curve",
     "datasets",
     "demand",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import Unpack
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from wfjax.analysis.series.heuristic import forecast_heuristic
 from wfjax.analysis.series.histories import Histories
 from wfjax.analysis.series.intervals import bands
 from wfjax.analysis.series.results import DemandForecast, forecast_tables
+from wfjax.data.options import Reading
 from wfjax.data.series import SeriesSet, read_series
 from wfjax.data.tables import Source
 from wfjax.errors import InputError
@@ -36,12 +38,14 @@ def demand(
     k: float | None = None,
     calendar: bool = False,
     holidays: Sequence[object] = (),
+    **reading: Unpack[Reading],
 ) -> DemandForecast:
     """Forecast each series for the `horizon` periods after its own last one, with intervals.
 
     `series` is a path or frame with `product, period, value` (or `unique_id, ds, y`), or one series as an array.
     `season` is the number of periods in a cycle: 12 for months, or 1 for none. Values after `as_of` are held out, and
     the `fits` table scores the forecast on them. `gaps` may be `zero` or `interpolate`, to fill missing periods.
+    Files are read with the keywords of `wfjax.read`, such as `columns`, `sheet` and `date_order`.
 
     The rest is for `model="heuristic"`: the number of `lags` (one season by default), the tube's half-width as the mean
     over `k` (20), `calendar` attributes for the place in the season, and an attribute for the periods in `holidays`.
@@ -56,7 +60,7 @@ def demand(
         raise InputError(f"k: {k!r} is not a positive number")
     lags = season if lags is None else whole_number(lags, "lags", least=0 if calendar else 1)
 
-    everything = read_series(series, gaps=gaps)
+    everything = read_series(series, gaps=gaps, **reading)
     known, notes = everything, list(everything.notes)
     if as_of is not None:
         known = everything.until(everything.timeline.option(as_of, "as-of"))

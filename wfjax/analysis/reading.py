@@ -1,12 +1,18 @@
 """The public call that reads a portfolio."""
 
-from typing import Unpack
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from os import PathLike
+from typing import Any, Literal
 
 from wfjax.analysis.adjustments import Adjustments, adjust
-from wfjax.data.options import ReadOptions
+from wfjax.data.findings import Findings
+from wfjax.data.options import Columns, DateOrder, Period, ReadOptions
 from wfjax.data.portfolio import Portfolio, Timing
 from wfjax.data.reader import read_portfolio
 from wfjax.data.tables import Source
+
+Lag = float | Sequence[float] | str | None
 
 
 def read(
@@ -18,23 +24,70 @@ def read(
     warranty: int | None = None,
     repairable: bool = True,
     timing: Timing | None = None,
-    **adjustments: Unpack[Adjustments],
+    columns: Columns | None = None,
+    sheet: str | Sequence[str] | None = None,
+    period: Period | None = None,
+    date_order: DateOrder | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    cumulative: bool | None = None,
+    net_reversals: bool = False,
+    skip_bad_rows: str | PathLike[str] | None = None,
+    mileage_limit: float | Mapping[str, float] | None = None,
+    usage: float | None = None,
+    usage_cv: float | None = None,
+    usage_family: Literal["gamma", "lognormal"] | None = None,
+    reporting_lag: Lag = None,
+    sales_lag: Lag = None,
+    split: bool = True,
 ) -> Portfolio:
     """Read and check a portfolio from paths, or from pandas or Polars frames.
 
+    The portfolio's `notes` say what was left out, and every doubt. `wfjax.check` says more.
+
     Args:
-        claims: Claims by sale period and claim period, or an age table.
-        sales: Units sold. Sales after `as_of` are planned sales, whose claims are forecast too.
+        claims: Claims by sale and claim period, claim records, a Nevada chart, an age table, or a workbook of them.
+        sales: Units sold, unless `claims` holds them. Sales after `as_of` are planned, and their claims are forecast.
         retired: Units that left without a claim.
-        as_of: The last period of known claims; by default the last one in the claims.
+        as_of: The last period of known claims; by default the last one in which a claim was made or reported.
         warranty: Periods of cover, where the sales have no `warranty` of their own. Unlimited by default.
         repairable: False if a unit leaves the population at its claim.
         timing: When in its sale period a unit enters service: `start`, `spread` or `end`.
+        columns: Your headers by our names, as in `{"product": "Teil"}`. A list names the headers of several tables,
+            and None says that no column is to be read as this.
+        sheet: The sheets of a workbook to read; by default all the visible ones that hold a table.
+        period: `month`, `week` or `quarter`; by default months, unless the dates are weeks or quarters.
+        date_order: `dmy`, `mdy` or `ymd`, for dates such as 03/04/24 where no other date tells.
+        decimal: The decimal mark, `.` or `,`, for numbers such as 1.234 where no other number tells.
+        encoding: The code page of text files that are not Unicode, such as `cp1251`.
+        cumulative: True if the claims are running totals, and False if they only look so.
+        net_reversals: True to let a negative count cancel claims of earlier periods, and not only of its own.
+        skip_bad_rows: A CSV file to list the bad rows in. They are then left out, and are no error.
+        mileage_limit: The second limit of the cover: one for all, or by product. Hours or cycles do as well.
+        usage: Mean miles a year. By default usage is fitted to the claims' `mileage` column.
+        usage_cv: The standard deviation of usage between units, over its mean.
+        usage_family: `gamma` or `lognormal`; by default the likelier one.
+        reporting_lag: Periods from a claim to its report: a mean, or shares from lag 0. By default it is estimated
+            where claims have a report date, and 0 turns that off.
+        sales_lag: Likewise, from shipment to entry into service; estimated where claims have both dates.
+        split: False to ignore `subsystem` and `stratum` columns.
 
     Raises:
         InputError: with the file, the row and the cause.
     """
-    lag = adjustments.get("sales_lag")
-    delayed = None if lag is None else str(lag) not in ("0", "0.0")
-    options = ReadOptions(as_of=as_of, warranty=warranty, repairable=repairable, timing=timing, sales_lag=delayed)
-    return adjust(read_portfolio(claims, sales, retired, options), **adjustments)
+    arguments = dict(locals())
+    findings = findings_for(arguments)
+    portfolio = read_portfolio(claims, sales, retired, findings)
+    findings.settle()
+    return adjusted(portfolio.noting(*findings.remarks()), arguments)
+
+
+def findings_for(arguments: Mapping[str, Any]) -> Findings:
+    """Start a reading with the arguments of `read`."""
+    stated = {option.name: arguments[option.name] for option in fields(ReadOptions)}
+    lags = {name: str(lag) not in ("0", "0.0") for name, lag in stated.items() if "lag" in name and lag is not None}
+    return Findings(ReadOptions(**stated | lags))
+
+
+def adjusted(portfolio: Portfolio, arguments: Mapping[str, Any]) -> Portfolio:
+    return adjust(portfolio, **{name: arguments[name] for name in Adjustments.__annotations__})

@@ -57,7 +57,7 @@ def backtest(
         if stated := settings.options("auto").stated:
             raise InputError(f"{stated[0]}: demand models do not take it")
         arguments = vars(rolling) | {"season": season, "level": level, "seed": settings.seed}
-        result = backtest_demand(inputs.claims, models or None, **arguments)
+        result = backtest_demand(inputs.claims, models or None, **arguments, **inputs.reading())
     for note in result.notes:
         print_note(note)
     _print_ranking(result)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wfjax.cli.inputs import data_option
+from wfjax.cli.inputs import FileOptions, data_option
 from wfjax.cli.options import Levels, Seed
 from wfjax.cli.output import Output
 from wfjax.cli.terminal import figure, print_note, print_result, print_table
@@ -23,7 +23,7 @@ def heuristic_option(text: str, *names: str) -> Any:
 
 
 @dataclass(frozen=True)
-class DemandOptions:
+class DemandOptions(FileOptions):
     """Fields are named as the arguments of `wfjax.demand`."""
 
     series: Annotated[Path, typer.Argument(help="Columns product, period, value; or unique_id, ds, y.")]
@@ -49,7 +49,7 @@ def demand(options: DemandOptions, output: Output) -> None:
     from wfjax.analysis.demand import demand as forecast_demand
 
     output.check()
-    result = forecast_demand(**(vars(options) | {"holidays": options.holidays or ()}))
+    result = forecast_demand(**(vars(options) | options.reading() | {"holidays": options.holidays or ()}))
     for note in result.notes:
         print_note(note)
     _print_summary(result, options.horizon)

@@ -1,6 +1,6 @@
 """The options that say what a portfolio's files are and how to read them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +8,7 @@ import typer
 
 from wfjax.cli.adjustments import AdjustmentOptions
 from wfjax.cli.terminal import print_note
+from wfjax.errors import InputError
 
 if TYPE_CHECKING:
     from wfjax.data.portfolio import Portfolio
@@ -17,11 +18,48 @@ def data_option(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Data", show_default=False)
 
 
+def file_option(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading files", show_default=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """How to read any table. Fields are named as the arguments of `wfjax.read`."""
+
+    columns: Annotated[
+        list[str] | None,
+        file_option("Your header for a column, as in product=Teil; repeatable.", "--column", metavar="NAME=HEADER"),
+    ] = None
+    sheet: Annotated[list[str] | None, file_option("A sheet to read, repeatable; by default all with a table.")] = None
+    period: Annotated[str | None, file_option("Group dates by month, week or quarter.")] = None
+    date_order: Annotated[str | None, file_option("dmy, mdy or ymd, where dates such as 03/04/24 do not tell.")] = None
+    decimal: Annotated[str | None, file_option("The decimal mark, where numbers such as 1.234 do not tell.")] = None
+    encoding: Annotated[str | None, file_option("The code page of text that is not Unicode, such as cp1251.")] = None
+    cumulative: Annotated[
+        bool | None, file_option("Whether the counts are running totals.", "--cumulative/--not-cumulative")
+    ] = None
+    skip_bad_rows: Annotated[
+        Path | None, file_option("Leave out bad rows, and list them in this file.", metavar="FILE")
+    ] = None
+
+    def reading(self) -> dict[str, Any]:
+        """Return these options alone, as keywords of `wfjax.read` or `wfjax.demand`."""
+        columns: dict[str, list[str]] = {}
+        for pair in self.columns or ():
+            name, equals, header = pair.partition("=")
+            if not equals:
+                raise InputError(f"column: {pair!r} is not our name and your header, as in product=Teil")
+            columns.setdefault(name, []).append(header)
+        return {option.name: getattr(self, option.name) for option in fields(FileOptions)} | {"columns": columns}
+
+
 @dataclass(frozen=True)
-class Inputs(AdjustmentOptions):
+class Inputs(AdjustmentOptions, FileOptions):
     """Fields are named as the arguments of `wfjax.read`."""
 
-    claims: Annotated[Path, typer.Argument(help="Claims, or an age table.", show_default=False)]
+    claims: Annotated[
+        Path, typer.Argument(help="Claims, a Nevada chart, an age table or a workbook.", show_default=False)
+    ]
     sales: Annotated[Path | None, data_option("Units sold. Sales after the as-of period are planned sales.")] = None
     retired: Annotated[Path | None, data_option("Units that left without a claim.")] = None
     as_of: Annotated[str | None, data_option("Last period of known claims; by default the last in the claims.")] = None
@@ -30,13 +68,19 @@ class Inputs(AdjustmentOptions):
     timing: Annotated[
         str | None, data_option("When in its sale period a unit enters service: start, spread or end.")
     ] = None
+    net_reversals: Annotated[
+        bool, file_option("Let negative counts cancel earlier periods' claims.", "--net-reversals")
+    ] = False
+
+    def arguments(self) -> dict[str, Any]:
+        arguments = vars(self) | self.reading()
+        return {"repairable": not arguments.pop("non_repairable")} | arguments
 
     def read(self) -> "Portfolio":
         """Read the portfolio, and tell the user how it was understood."""
         from wfjax.analysis.reading import read
 
-        arguments = dict(vars(self))
-        portfolio = read(repairable=not arguments.pop("non_repairable"), **arguments)
+        portfolio = read(**self.arguments())
         print_note(f"Read {portfolio!r}.")
         if self.timing is None:
             some = "some claims fall in their" if portfolio.timing == "spread" else "no claim falls in its"

@@ -1,35 +1,29 @@
 """An age table to a Portfolio: each product becomes one cohort, whose last known age is the last period."""
 
 import numpy as np
-from jaxtyping import Float
 
 from wfjax.data.calendar import Calendar
-from wfjax.data.cohorts import read_families, read_products
+from wfjax.data.counts import Counts, per_period
 from wfjax.data.events import Events
+from wfjax.data.limits import MOST_COHORTS
 from wfjax.data.options import ReadOptions
 from wfjax.data.portfolio import LONGEST_SPAN, Portfolio
-from wfjax.data.tables import Table
+from wfjax.data.products import read_families, read_products
+from wfjax.data.sources.sheet import refuse_above
+from wfjax.data.tables import Mask, Places, Table
 from wfjax.errors import InputError
 
 
 def portfolio_from_ages(table: Table, options: ReadOptions) -> Portfolio:
-    if not len(table):
-        raise InputError(f"{table.name}: there are no rows below the header")
-    calendar = Calendar("number")
+    calendar, notes = Calendar("number"), table.findings.notes
+    if options.period not in (None, "month"):
+        raise InputError(f"period: {table.name} is an age table, which has no dates to group")
+    table = table.take(_good_rows(table, options))
     products, product = read_products(table)
-    ages = table.counts("age")
-    table.reject(ages >= LONGEST_SPAN, lambda row: f"age {ages[row]:g} is past the limit of {LONGEST_SPAN:,} periods")
-    age = ages.astype(np.int32)
-    at_risk, claims = _read_counts(table)
-    rates_only = not table.has("at_risk")
-    repeated = np.ones(len(table), dtype=bool)
-    repeated[np.unique(product.astype(np.int64) * LONGEST_SPAN + age, return_index=True)[1]] = False
-    table.reject(repeated, lambda row: f"age {age[row]} appears twice for this product")
-    table.reject((claims > 0) & (at_risk == 0), lambda _: "there are claims, but at_risk is 0")
-    if not options.repairable:
-        table.reject(claims > at_risk, lambda _: "non-repairable units cannot make more claims than at_risk")
+    age, rates_only = table.counts("age").astype(np.int32), not table.has("at_risk")
+    at_risk, claims = _read_counts(table, product, age)
+    refuse_above(len(products) * (int(age.max()) + 1), MOST_COHORTS, "products times ages", table.name)
 
-    notes = []
     if options.as_of is not None:
         later = age > calendar.option(options.as_of, "as-of (an age, for an age table)")
         if not options.repairable:
@@ -39,8 +33,6 @@ def portfolio_from_ages(table: Table, options: ReadOptions) -> Portfolio:
             notes.append(f"Claims after age {options.as_of} are ignored.")
         claims = np.where(later, np.nan, claims)
     seen = ~np.isnan(claims)
-    if options.timing == "end":
-        table.reject((age == 0) & (claims > 0), lambda _: "timing 'end' allows no claim at age 0; use 'spread'")
     last_seen, last_listed = np.full((2, len(products)), -1, dtype=np.int32)
     np.maximum.at(last_seen, product[seen], age[seen])
     np.maximum.at(last_listed, product, age)
@@ -81,17 +73,39 @@ def portfolio_from_ages(table: Table, options: ReadOptions) -> Portfolio:
         listed_horizon=int(listed.max()) or None,
         rates_only=rates_only,
         families=read_families(table, product, products),
-        notes=tuple(notes),
     )
 
 
-def _read_counts(table: Table) -> tuple[Float[np.ndarray, " row"], Float[np.ndarray, " row"]]:
+def _good_rows(table: Table, options: ReadOptions) -> Mask:
+    if not len(table):
+        raise InputError(f"{table.name}: there are no rows below the header")
+    product, ages = read_products(table)[1], table.counts("age")
+    table.reject(ages >= LONGEST_SPAN, lambda row: f"age {ages[row]:g} is past the limit of {LONGEST_SPAN:,} periods")
+    age, rows = np.where(table.good, ages, 0).astype(np.int32), np.flatnonzero(table.good)
+    repeated = table.good.copy()
+    repeated[rows[np.unique(product[rows].astype(np.int64) * LONGEST_SPAN + age[rows], return_index=True)[1]]] = False
+    table.reject(repeated, lambda row: f"age {age[row]} appears twice for this product")
+    at_risk, claims = _read_counts(table, product, age)
+    table.reject(claims < 0, lambda row: f"the running total falls by {-claims[row]:g}")
+    table.reject((claims > 0) & (at_risk == 0), lambda _: "there are claims, but at_risk is 0")
+    if not options.repairable:
+        table.reject(claims > at_risk, lambda _: "non-repairable units cannot make more claims than at_risk")
+    if options.timing == "end":
+        table.reject((age == 0) & (claims > 0), lambda _: "timing 'end' allows no claim at age 0; use 'spread'")
+    if not table.good.any():
+        raise InputError(f"{table.name}: none of its rows can be read")
+    return table.good
+
+
+def _read_counts(table: Table, product: Places, age: Places) -> tuple[Counts, Counts]:
     """Return units at risk and claims, which are NaN where not yet seen. A rate alone is one unit's claims."""
-    if table.has("rate") and not table.has("claims"):
-        at_risk = table.counts("at_risk", whole=False) if table.has("at_risk") else np.ones(len(table))
-        return at_risk, at_risk * table.counts("rate", blanks=True, whole=False)
-    table.require("at_risk", "claims")
-    return table.counts("at_risk", whole=False), table.counts("claims", blanks=True)
+    column = "rate" if table.has("rate") and not table.has("claims") else "claims"
+    if column == "claims":
+        table.require("at_risk", "claims")
+    at_risk = table.counts("at_risk", whole=False) if table.has("at_risk") else np.ones(len(table))
+    counts = table.counts(column, blanks=True, whole=column == "claims")
+    counts = per_period(table, column, product, age, counts, table.findings.options.cumulative)
+    return at_risk, counts * at_risk if column == "rate" else counts
 
 
 def _earlier_claims(product: np.ndarray, age: np.ndarray, claims: np.ndarray, products: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Frames go out as the kind that came in."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import polars as pl
@@ -8,6 +9,8 @@ FrameKind = Literal["polars", "pandas"]
 
 
 def frame_kind(source: object) -> FrameKind:
+    if isinstance(source, Mapping):
+        source = next(iter(source.values()), None)
     return "pandas" if type(source).__module__.startswith("pandas") else "polars"
 
 

@@ -1,22 +1,24 @@
 """Demand or sales series: one value a period, for any number of products of unequal length."""
 
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 from jaxtyping import Bool, Float, Int
 
+from wfjax.data.findings import Findings, some
 from wfjax.data.frames import FrameKind, frame_kind
-from wfjax.data.tables import Source, Table, load_table
-from wfjax.data.timeline import Timeline, read_periods
+from wfjax.data.layouts.gathering import kind_of
+from wfjax.data.layouts.outline import open_outlines
+from wfjax.data.layouts.series import holds_series, series_table
+from wfjax.data.options import Reading, ReadOptions
+from wfjax.data.series_rows import GAP_ADVICE, SeriesRows, read_rows
+from wfjax.data.tables import Source
+from wfjax.data.timeline import Timeline
 from wfjax.errors import InputError
 
-PRODUCT_COLUMNS = ("product", "unique_id")
-PERIOD_COLUMNS = ("period", "ds", "date", "month", "week", "quarter", "sale_month")
-VALUE_COLUMNS = ("value", "y", "demand", "sales", "units")
 GAP_RULES = ("error", "zero", "interpolate")
-ONLY_PRODUCT = "all"
-LARGEST_VALUE = 1e100
 MOST_FILLED = 10_000_000
 
 PerSeries = Int[np.ndarray, " series"]
@@ -66,63 +68,59 @@ class SeriesSet:
         return np.where(inside, self.values[np.where(inside, self.stop[rows][..., None] - 1 + after_last, 0)], np.nan)
 
 
-def is_series(source: Source) -> bool:
-    """Say whether a file or frame holds demand series rather than claims."""
+def is_series(source: Source, **reading: Unpack[Reading]) -> bool:
+    """Say whether a file or frame holds demand series rather than claims. Only its first rows are looked at."""
     if isinstance(source, SeriesSet):
         return True
-    table = load_table(_as_frame(source), "input")
-    claims = any(map(table.has, ("claims", "claim_month", "claim_date", "age")))
-    return not claims and any(map(table.has, PERIOD_COLUMNS)) and any(map(table.has, VALUE_COLUMNS))
+    outlines = open_outlines(_as_frame(source), "claims", Findings(ReadOptions.of(reading)))
+    others = [outline for outline in outlines if not holds_series(outline)]
+    return len(others) < len(outlines) and not any(kind_of(outline) in ("claims", "ages") for outline in others)
 
 
-def read_series(source: Source, *, gaps: str = "error") -> SeriesSet:
-    """Read `product, period, value` or `unique_id, ds, y` from a file or frame, or take one series as an array.
+def read_series(source: Source, *, gaps: str = "error", **reading: Unpack[Reading]) -> SeriesSet:
+    """Read long or wide series from a file or frame, or take one series as an array.
 
-    `gaps` says what a missing period or a blank value means: an `error`, `zero`, or a value to `interpolate`.
+    `gaps` says what a missing period or a blank value means: an `error`, `zero`, or a value to `interpolate`. The other
+    keywords are those of `wfjax.read`; with a `period`, the values within each are added up.
     """
+    findings = Findings(ReadOptions.of(reading))
+    series = series_with(source, gaps, findings)
+    findings.settle()
+    return replace(series, notes=findings.remarks() + series.notes)
+
+
+def series_with(source: Source, gaps: str, findings: Findings) -> SeriesSet:
+    """Return the series of the good rows. The bad ones, the notes and the doubts are left in `findings`."""
     if gaps not in GAP_RULES:
         raise InputError(f"gaps: {gaps!r} is not one of {', '.join(GAP_RULES)}")
     if isinstance(source, SeriesSet):
         return source
-    table = load_table(_as_frame(source), "series")
-    period_column, value_column = _column(table, PERIOD_COLUMNS), _column(table, VALUE_COLUMNS)
-    if not len(table):
-        raise InputError(f"{table.name}: there are no rows")
-    names, series = _products(table)
-    timeline, periods = read_periods(table, period_column, series)
-    values = table.numbers(value_column, blanks=True)
-    table.reject(np.abs(values) > LARGEST_VALUE, lambda row: f"{value_column} is too large ({values[row]:g})")
+    with findings.explaining():
+        rows = read_rows(series_table(_as_frame(source), findings), blanks=gaps != "error")
+        return _fill(_lay_out(rows, gaps, frame_kind(source)), gaps, rows.table.name)
 
-    order = np.lexsort((periods, series))
-    before = np.empty_like(order)
-    before[order] = np.roll(order, 1)
-    follows = (series[before] == series) & (np.arange(len(order)) != order[0])
-    distance = np.where(follows, periods - periods[before], 1)
 
-    def place(row: int) -> str:
-        return f"product {names[series[row]]!r}" if len(names) > 1 or names[0] != ONLY_PRODUCT else "the series"
-
-    def repeat(row: int) -> str:
-        return f"{place(row)} repeats period {timeline.label(periods[row])}, from row {table.row_numbers[before[row]]}"
+def _lay_out(rows: SeriesRows, gaps: str, kind: FrameKind) -> SeriesSet:
+    table, names, timeline, series, periods, values = rows
+    distance = np.where(np.diff(series, prepend=-1) == 0, np.diff(periods, prepend=0), 1)
 
     def gap(row: int) -> str:
-        first, final = timeline.label(periods[before[row]] + 1), timeline.label(periods[row] - 1)
-        return f"{place(row)} has a gap: no value for {first if first == final else f'{first} to {final}'}"
+        first, final = timeline.label(periods[row - 1] + 1), timeline.label(periods[row] - 1)
+        return f"{rows.subject(row)} has a gap: no value for {first if first == final else f'{first} to {final}'}"
 
-    table.reject(distance == 0, repeat)
-    if gaps == "error":
-        advice = " (set gaps to zero or interpolate to fill it)"
-        table.reject(distance > 1, lambda row: gap(row) + advice)
-        table.reject(np.isnan(values), lambda row: f"{value_column} is blank for {place(row)}{advice}")
-    elif np.sum(distance - 1) > MOST_FILLED:
-        table.reject(distance == distance.max(), lambda row: f"{gap(row)}, too many periods to fill")
-
+    if gaps == "error" and (distance > 1).any():
+        # Skipping the row after a gap would only widen it.
+        strict = replace(table, findings=Findings(collects=False))
+        strict.reject(distance > 1, lambda row: gap(row) + GAP_ADVICE)
+    if np.sum(distance - 1) > MOST_FILLED:
+        raise table.refuse(row := int(distance.argmax()), f"{gap(row)}, too many periods to fill")
     stop = np.cumsum(np.bincount(series, distance)).astype(np.int64)
-    length = np.diff(stop, prepend=0)
-    last = periods[order][np.cumsum(np.bincount(series)) - 1]
+    last = periods[np.cumsum(np.bincount(series)) - 1]
     laid_out = np.full(stop[-1], np.nan)
-    laid_out[np.cumsum(distance[order]) - 1] = values[order]
-    return _fill(SeriesSet(names, laid_out, stop, length, last, timeline, frame_kind(source)), gaps, table.name)
+    laid_out[np.cumsum(distance) - 1] = values
+    if len(ended := np.flatnonzero(last < last.max())):
+        table.findings.details.append(f"Series that end before the others: {some(names[row] for row in ended)}.")
+    return SeriesSet(names, laid_out, stop, np.diff(stop, prepend=0), last, timeline, kind)
 
 
 def _fill(series: SeriesSet, rule: str, source: str) -> SeriesSet:
@@ -142,8 +140,9 @@ def _fill(series: SeriesSet, rule: str, source: str) -> SeriesSet:
         values[blank] = (
             0 if rule == "zero" else np.interp(np.flatnonzero(blank), np.flatnonzero(~blank), values[~blank])
         )
+    done = "set to zero" if rule == "zero" else "interpolated"
     note = (
-        f"{missing.sum():,} missing values in {len(gappy):,} series were {'set to zero' if rule == 'zero' else 'interpolated'}"
+        f"{missing.sum():,} missing values in {len(gappy):,} series were {done}"
         f", first {series.timeline.label(first_gap)} of {series.names[gappy[0]]!r}."
     )
     return replace(series, filled=missing if rule == "interpolate" else None, notes=(note,))
@@ -161,18 +160,3 @@ def _as_frame(source: Source) -> Source:
     if values.ndim != 1:
         raise InputError(f"series: an array must be one series, not of shape {values.shape}; use a frame for several")
     return pl.DataFrame({"period": np.arange(1, len(values) + 1), "value": values})
-
-
-def _column(table: Table, choices: tuple[str, ...]) -> str:
-    column = next((name for name in choices if table.has(name)), choices[0])
-    table.require(column)
-    return column
-
-
-def _products(table: Table) -> tuple[list[str], Int[np.ndarray, " row"]]:
-    column = next((name for name in PRODUCT_COLUMNS if table.has(name)), None)
-    if column is None:
-        return [ONLY_PRODUCT], np.zeros(len(table), dtype=np.int64)
-    names, series = table.categories(column)
-    table.reject(np.array([not name.strip() for name in names])[series], lambda _: f"{column} is blank")
-    return names, series.astype(np.int64)

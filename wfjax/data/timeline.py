@@ -1,21 +1,22 @@
 """The periods of a series file, whose length is found from the spacing of its dates."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 import numpy as np
 from jaxtyping import Int
 
-from wfjax.data.calendar import Calendar
+from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
+from wfjax.data.cells.dates import Stamp, parse_date, possible_orders
+from wfjax.data.dating import Dates, read_stamps, reject_far_dates
 from wfjax.data.tables import Table
 from wfjax.errors import InputError
 
 DAY = 86_400
 _WHOLE = re.compile(r"(-?\d{1,12})(?:\.0*)?")
-_QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.IGNORECASE)
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 _MONDAY = np.datetime64("1970-01-05")
 
 
@@ -27,6 +28,14 @@ class Timeline:
     step: int = 1
     offset: int = 0
 
+    @property
+    def period_name(self) -> str:
+        if self.unit in ("number", "weekday", "quarter"):
+            return {"number": "numbered"}.get(self.unit, self.unit)
+        units = {"month": 1} if self.unit == "month" else {"week": 7 * DAY, "day": DAY, "hour": 3600, "second": 1}
+        name, size = next((name, size) for name, size in units.items() if self.step % size == 0)
+        return name if self.step == size else f"{self.step // size} {name}s"
+
     def label(self, period: int) -> str:
         count = self.offset + self.step * period
         if self.unit == "number":
@@ -37,7 +46,7 @@ class Timeline:
             return f"{count // 12:04d}-Q{count % 12 // 3 + 1}"
         if self.unit == "weekday":
             return str(np.busday_offset(_MONDAY, count))
-        moment = np.datetime64(count, "s")
+        moment = np.datetime64(int(count), "s")
         return str(moment) if self.step % DAY else str(moment.astype("datetime64[D]"))
 
     def option(self, value: object, name: str) -> int:
@@ -47,7 +56,8 @@ class Timeline:
             if not (whole := _WHOLE.fullmatch(text)):
                 raise InputError(f"{name}: {text!r} is not a whole number, as the periods are")
             return int(whole[1])
-        if (moment := _moment(text)) is None:
+        stamps = {parse_date(text, order) for order in possible_orders(text) or ["dmy"]}
+        if len(stamps) > 1 or (moment := _moment(text, stamps.pop())) is None:
             raise InputError(f"{name}: {text!r} is not a date such as {self.label(0)}")
         return int((self._counts([moment])[0] - self.offset) // self.step)
 
@@ -62,31 +72,51 @@ class Timeline:
         return days * DAY
 
 
-def read_periods(table: Table, column: str, series: Int[np.ndarray, " row"]) -> tuple[Timeline, np.ndarray]:
-    """Return the timeline of a column, and each row's period on it."""
-    texts, places = table.categories(column)
-    texts = [text.strip() for text in texts]
-    wholes = [_WHOLE.fullmatch(text) for text in texts]
-    moments = [_moment(text) for text in texts]
-    dated = np.array([moment is not None for moment in moments])[places]
-    numbered = np.array([whole is not None for whole in wholes])[places]
-    if numbered.sum() > dated.sum():
-        table.reject(~numbered, lambda row: f"{column} is {table.shown(column, row)}, not a whole number like the rest")
-        return Timeline(), np.array([int(whole[1]) for whole in wholes if whole])[places]
-    table.reject(~dated, lambda row: f"{column} is {table.shown(column, row)}, not a date such as 2025-03-31")
+GROUPED = {"month": Timeline("month"), "quarter": Timeline("quarter", 3), "week": Timeline("second", 7 * DAY, 4 * DAY)}
 
-    dates = [moment for moment in moments if moment]
+
+def read_periods(table: Table, column: str, series: Int[np.ndarray, " row"]) -> tuple[Timeline, np.ndarray]:
+    """Return the timeline of a column, and each good row's period on it."""
+    texts, places = table.categories(column)
+    wholes = [_WHOLE.fullmatch(text.strip()) for text in texts]
+    stamps = read_stamps(table, column, texts, places)
+    dated, numbered = (np.array([read is not None for read in found], dtype=bool)[places] for found in (stamps, wholes))
+    period = table.findings.options.period
+    if numbered.sum() > dated.sum():
+        if period:
+            raise InputError(f"period: {table.name} numbers its periods, and has no dates to group")
+        table.reject(~numbered, lambda row: f"{table.cell(column, row)}, not a whole number like the rest")
+        return Timeline(), np.array([int(whole[1]) if whole else 0 for whole in wholes])[places]
+    table.reject(~dated, lambda row: f"{table.cell(column, row)}, not a date such as 2025-03-31")
+    days = np.array([stamp.day if stamp else np.nan for stamp in stamps], dtype=float)
+    reject_far_dates({(table, column): Dates(days, places, "day", days[:0])})
+    if not table.good.any():
+        raise InputError(f"{table.name}: none of its rows can be read")
+
+    usable = int(places[table.good.argmax()])
+    places = np.where(table.good, places, usable)
+    read = [usable if np.isnan(day) else place for place, day in enumerate(days)]
+    dates = [_moment(texts[place], stamps[place]) or datetime.min for place in read]
+    grains = {stamp.grain for stamp in stamps if stamp}
+    if period:
+        if any(PERIODS_PER_YEAR.get(grain, 365) < PERIODS_PER_YEAR[period] for grain in grains):
+            raise InputError(f"period: {table.name} gives longer periods than {period}s")
+        timeline = GROUPED[period]
+        return timeline, (timeline._counts(dates)[places] - timeline.offset) // timeline.step
     seconds = _seconds(dates)[places]
-    order = np.lexsort((seconds, series))
+    order = np.flatnonzero(table.good)
+    order = order[np.lexsort((seconds[order], series[order]))]
     gaps = np.diff(seconds[order])[np.diff(series[order]) == 0]
-    timeline = Timeline("quarter", 3) if all(map(_QUARTER.fullmatch, texts)) else _spacing(dates, gaps[gaps > 0])
+    timeline = GROUPED["quarter"] if grains == {"quarter"} else _spacing(dates, gaps[gaps > 0])
+    if grains == {"month"} and (step := timeline.step) > 1:
+        table.findings.notes.append(f"The months lie {step} apart, and each is read as a period of {step} months.")
     counts = timeline._counts(dates)[places]
     timeline = replace(timeline, offset=_commonest(counts % timeline.step))
     periods, off = np.divmod(counts - timeline.offset, timeline.step)
     table.reject(
         off != 0,
         lambda row: (
-            f"{column} is {table.shown(column, row)}, between the periods {timeline.label(periods[row])} "
+            f"{table.cell(column, row)}, between the periods {timeline.label(periods[row])} "
             f"and {timeline.label(periods[row] + 1)} that the other rows follow"
         ),
     )
@@ -106,19 +136,14 @@ def _spacing(dates: list[datetime], gaps: Int[np.ndarray, " gap"]) -> Timeline:
     return Timeline("second", usual if usual < DAY or usual % (7 * DAY) == 0 else DAY)
 
 
-def _moment(text: str) -> datetime | None:
-    if quarter := _QUARTER.fullmatch(text):
-        text = f"{quarter[1]}-{3 * int(quarter[2]) - 2:02d}-01"
-    elif _WHOLE.fullmatch(text):
-        if not _COMPACT.fullmatch(text):
-            return None
-        text = (text + "01")[:8]
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        # A day that does not exist must not pass as its month.
-        month = None if re.match(r"\d{4}-\d\d-\d", text) else Calendar().parse(text)
-        return datetime(month // 12, month % 12 + 1, 1) if month is not None and month >= 12 else None
+def _moment(text: str, stamp: Stamp | None) -> datetime | None:
+    if stamp is None:
+        return None
+    with suppress(ValueError):
+        if ":" in text:
+            return datetime.fromisoformat(text.strip())  # which keeps the time zone
+    # A week goes by its Monday.
+    return datetime(1970, 1, 1) + timedelta(stamp.day - 3 * (stamp.grain == "week"), stamp.second)
 
 
 def _seconds(moments: list[datetime]) -> Int[np.ndarray, " moment"]:

@@ -1,0 +1,193 @@
+"""The public call that says how the input was understood. It needs no JAX."""
+
+import html
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from wfjax.analysis.reading import adjusted, findings_for, read
+from wfjax.data.findings import BadRow, Findings, some
+from wfjax.data.frames import FrameKind, as_kind, frame_kind
+from wfjax.data.options import Reading
+from wfjax.data.portfolio import Portfolio
+from wfjax.data.reader import read_portfolio
+from wfjax.data.series import SeriesSet, is_series, series_with
+from wfjax.data.tables import Source
+from wfjax.display import Displayable
+from wfjax.errors import InputError
+from wfjax.wording import counted, figure, printable
+
+TABLES_SHOWN = 12
+TIMINGS = {
+    "spread": "because some claims fall in their sale period",
+    "end": "because no claim falls in its sale period",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Check(Displayable):
+    """How the input was understood. Print it, or use `ok`, `doubts`, `notes` and `to_frame`."""
+
+    doubts: tuple[str, ...]
+    notes: tuple[str, ...]
+    _findings: Findings
+    _facts: dict[str, str]
+    _products: pl.DataFrame
+    _kind: FrameKind
+    _error: str | None = None
+
+    @property
+    def ok(self) -> bool:
+        """Whether the other calls will take this input with the same options."""
+        return self._error is None and (not self._findings.faults or self._findings.options.skip_bad_rows is not None)
+
+    def to_frame(self, table: str = "products") -> Any:
+        """Return the totals of the `products`, or the `columns` or `bad_rows`, as a frame of the kind that came in."""
+        return as_kind(self._named_table(table), self._kind)
+
+    def _tables(self) -> dict[str, pl.DataFrame]:
+        columns = [
+            (table.table, table.layout, header, name)
+            for table in self._findings.tables
+            for header, name in (dict.fromkeys(table.unread) | table.columns).items()
+        ]
+        bad_rows = dict.fromkeys(BadRow._fields, pl.String) | {"row": pl.Int64}
+        return {
+            "products": self._products,
+            "columns": pl.DataFrame(
+                columns, dict.fromkeys(["table", "layout", "header", "read_as"], pl.String), orient="row"
+            ),
+            "bad_rows": pl.DataFrame(list(map(tuple, self._findings.bad_rows)), bad_rows, orient="row"),
+        }
+
+    def _description(self) -> Iterator[str]:
+        tables = self._findings.tables
+        for table in tables[:TABLES_SHOWN]:
+            yield f"{table.table}: {table.layout}"
+            if named := [f"{header} (as {name})" if header != name else name for header, name in table.columns.items()]:
+                yield f"  Columns:  {', '.join(named)}"
+            if table.unread:
+                yield f"  Not read: {some(table.unread, 10)}"
+        if len(tables) > TABLES_SHOWN:
+            yield f"and {counted(len(tables) - TABLES_SHOWN, 'more table')}"
+        if self._facts:
+            yield from ["", *(f"{name + ':':<12}{fact}" for name, fact in self._facts.items())]
+        for title, lines in {"Notes": self.notes, "Doubts": self.doubts}.items():
+            if lines:
+                yield from ["", f"{title}:", *(f"  - {line}" for line in lines)]
+        if self.ok and not self.doubts and not self._findings.faults:
+            yield from ["", "No doubts, and no bad rows."]
+
+    def _faults(self) -> Iterator[str]:
+        if rows := self._findings.bad_rows:
+            advice = "skipped" if self.ok else "mend them, or leave them out with --skip-bad-rows FILE"
+            yield from [f"{counted(len(rows), 'bad row')} ({advice}):", *(f"  {row}" for row in rows)]
+        if self._error:
+            yield f"Error: {self._error}"
+
+    def __repr__(self) -> str:
+        faults = list(self._faults())
+        return "\n".join(map(printable, [*self._description(), *[""] * bool(faults), *faults]))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def check(claims: Source, sales: Source = None, **options: Any) -> Check:
+    """Say how claims or demand series are understood, with every doubt and every bad row. Nothing is fitted.
+
+    It takes the arguments of `wfjax.read`, and for demand series the `gaps` of `wfjax.demand`.
+
+    Raises:
+        InputError: if the input cannot be read at all. Bad rows are no error here: they make `ok` false.
+    """
+    gaps = options.pop("gaps", None)
+    bound = inspect.signature(read).bind(claims, sales, **options)
+    bound.apply_defaults()
+    arguments, findings = bound.arguments, findings_for(bound.arguments)
+    reading = {name: arguments[name] for name in Reading.__annotations__}
+    facts, products, notes, error = {}, pl.DataFrame(), (), None
+    try:
+        if sales is None and arguments["retired"] is None and is_series(claims, **reading):
+            series = series_with(claims, gaps or "error", findings)
+            facts, products, notes = *_series_facts(series), series.notes
+        elif gaps is not None:
+            raise InputError("gaps: it applies to demand series only")
+        else:
+            portfolio = read_portfolio(claims, sales, arguments["retired"], findings)
+            facts, products = _portfolio_facts(portfolio)
+            notes = adjusted(portfolio, arguments).notes
+    except InputError as stop:
+        if not findings.faults:
+            raise
+        error = str(stop.__cause__ or stop)
+    if error is None and findings.options.skip_bad_rows is not None:
+        findings.settle()
+    every_note = tuple(dict.fromkeys([*findings.details, *findings.notes, *notes]))
+    return Check(
+        tuple(dict.fromkeys(findings.doubts)), every_note, findings, facts, products, frame_kind(claims), error
+    )
+
+
+def _portfolio_facts(portfolio: Portfolio) -> tuple[dict[str, str], pl.DataFrame]:
+    label, count = portfolio.calendar.label, len(portfolio.products)
+    sales, claims = portfolio.sales.take(portfolio.sales.count > 0), portfolio.claims
+    sold, planned = (sales.take((sales.sale > portfolio.last_period) == later) for later in (False, True))
+
+    def between(counts: np.ndarray, periods: np.ndarray, noun: str) -> str:
+        span = f", {label(periods.min())} to {label(periods.max())}" if len(periods) and not portfolio.by_age else ""
+        return counted(counts.sum(), noun) + span
+
+    covers = np.unique(sales.details["cover"])
+    facts = {
+        "Products": f"{count:,}: {some(portfolio.products)}",
+        "Period": "ages"
+        if portfolio.by_age
+        else "numbered"
+        if portfolio.calendar.unit == "number"
+        else portfolio.calendar.unit,
+        "Timing": f"{portfolio.timing}, {'as stated' if portfolio.stated_timing else TIMINGS[portfolio.timing]}",
+        "As of": "age " * portfolio.by_age + portfolio.as_of,
+        "Sales": "" if portfolio.rates_only else between(sold.count, sold.sale, "unit"),
+        "Planned": between(planned.count, planned.sale, "unit") if len(planned) else "",
+        "Claims": between(claims.count, claims.period, "claim") + " per unit" * portfolio.rates_only,
+        "Retired": between(portfolio.retired.count, portfolio.retired.period, "unit") if len(portfolio.retired) else "",
+        "Cover": some(
+            ["unlimited" if np.isinf(c) else counted(c, portfolio.calendar.period_name) for c in covers]
+        ).replace("'", ""),
+        "Units are": "repairable" if portfolio.repairable else "non-repairable",
+    }
+    launches = [
+        None if portfolio.by_age or first > portfolio.last_period else label(first) for first in portfolio.launches
+    ]
+    products = {
+        "product": portfolio.products,
+        "first_sale": pl.Series(launches, dtype=pl.String),
+        "units": sold.totals(count),
+        "planned": planned.totals(count),
+        "claims": portfolio.claim_totals,
+        "retired": portfolio.retired.totals(count),
+    }
+    return {name: fact for name, fact in facts.items() if fact}, pl.DataFrame(products)
+
+
+def _series_facts(series: SeriesSet) -> tuple[dict[str, str], pl.DataFrame]:
+    label, first = series.timeline.label, series.last + 1 - series.length
+    totals = [series.history(row).sum() for row in range(len(series))]
+    facts = {
+        "Series": f"{len(series):,}: {some(series.names)}",
+        "Period": series.timeline.period_name,
+        "Range": f"{label(first.min())} to {label(series.last.max())}",
+        "Values": f"{series.length.sum():,}, which add up to {figure(sum(totals))}",
+    }
+    products = {
+        "first": [*map(label, first)],
+        "last": [*map(label, series.last)],
+        "values": series.length,
+        "total": totals,
+    }
+    return facts, pl.DataFrame({"product": series.names} | products)

@@ -1,0 +1,24 @@
+"""`wfjax check`."""
+
+from typing import Annotated
+
+import typer
+
+from wfjax.cli.inputs import Inputs, data_option
+from wfjax.cli.terminal import print_note, print_result
+
+
+def check(
+    inputs: Inputs,
+    gaps: Annotated[str | None, data_option("For demand series: error (the default), zero or interpolate.")] = None,
+) -> None:
+    """Show how the files are understood, with every doubt and bad row. Fits nothing."""
+    from wfjax.analysis.checking import check as check_input
+
+    result = check_input(**inputs.arguments(), gaps=gaps)
+    for line in result._description():
+        print_result(line)
+    if faults := list(result._faults()):
+        print_note("\n".join(["", *faults]))
+    if not result.ok:
+        raise typer.Exit(2)

@@ -1,0 +1,26 @@
+"""A single table of any columns, such as costs, covariates or unit records."""
+
+from wfjax.data.findings import Findings, some
+from wfjax.data.layouts.loading import load
+from wfjax.data.layouts.outline import open_outlines
+from wfjax.data.tables import Source, Table
+from wfjax.errors import InputError
+
+
+def plain_table(source: Source, role: str) -> Table:
+    findings = Findings(collects=False)
+    outlines = open_outlines(source, role, findings)
+    if len(outlines) > 1:
+        titles = [outline.sheet.title for outline in outlines]
+        if not (named := [o for o in outlines if o.sheet.title.strip().lower().rstrip("s") == role.rstrip("s")]):
+            raise InputError(f"{outlines[0].sheet.file}: of its sheets ({some(titles)}), none is called {role!r}")
+        outlines = named
+    outline, columns = outlines[0], {}
+    for place, header in enumerate(outline.headers):
+        if header.lower() in columns:
+            raise InputError(f"{outline.sheet.name}, header row: column {header} appears twice")
+        if header:
+            columns[header.lower()] = place
+    if not columns:
+        raise InputError(f"{outline.sheet.name}: it has no header")
+    return load(outline, columns, [], findings)

@@ -1,0 +1,176 @@
+"""The units sold, by product and period, to check claims and removals against."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from jaxtyping import Float
+
+from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
+from wfjax.data.cells.names import START_DATES, period_named
+from wfjax.data.counts import per_period, without_reversals
+from wfjax.data.dating import NO_PERIOD, Dating
+from wfjax.data.events import Events
+from wfjax.data.layouts.gathering import OWN
+from wfjax.data.layouts.long import first_of
+from wfjax.data.limits import MOST_COHORTS
+from wfjax.data.products import read_products, read_texts
+from wfjax.data.sources.sheet import refuse_above
+from wfjax.data.tables import Places, Table, as_text
+from wfjax.errors import InputError
+
+
+class Sales:
+    """`rows` has a row for each of the table's, and those that were rejected have no units."""
+
+    def __init__(self, table: Table, start: str, dating: Dating) -> None:
+        self.table, self.start, self.calendar = table, start, dating.calendar
+        if not len(table):
+            raise InputError(f"{table.name}: there are no rows below the header")
+        self.products, product = read_products(table)
+        sale = dating.periods(table, start)
+        table.reject(sale == NO_PERIOD, lambda row: f"{table.cell(start, row)}, not a date")
+        units = np.ones(len(table))
+        if table.has("units"):
+            units = per_period(table, "units", product, sale, table.counts("units", signed=True), None)
+        details = {"cover": _covers(table, self.calendar)} | read_texts(table, "stratum")
+        rows = without_reversals(
+            table, Events(product, sale, np.zeros_like(sale), units, details), "units", earlier=False
+        )
+        if not table.good.any():
+            raise InputError(f"{table.name}: none of its rows can be read")
+        self.first = int(sale.min(where=table.good, initial=-NO_PERIOD))
+        self.span = int(sale.max(where=table.good, initial=NO_PERIOD)) + 1 - self.first
+        refuse_above(len(self.products) * self.span, MOST_COHORTS, "products times sale periods", table.name)
+        self.rows = _listed_once(table, replace(rows, count=np.where(table.good, rows.count, 0)))
+        # One more place, with no units, stands for all the periods outside the span.
+        self.units = np.bincount(self.place(self.rows), self.rows.count, len(self.products) * self.span + 1)
+
+    def place(self, events: Events) -> Places:
+        since = events.sale - self.first
+        place = events.product * self.span + since
+        place[(since < 0) | (since >= self.span)] = len(self.products) * self.span
+        return place
+
+    def cohort_name(self, events: Events, row: int) -> str:
+        product = f" of {self.products[events.product[row]]!r}" if self.table.has("product") else ""
+        return f"{product} in {self.calendar.label(events.sale[row])}"
+
+    def longest_cover(self, events: Events) -> Float[np.ndarray, " #row"]:
+        cover = self.rows.details["cover"]
+        if (cover == cover[0]).all():
+            return cover[:1]
+        longest = np.zeros(len(self.units))
+        np.maximum.at(longest, self.place(self.rows), np.where(self.rows.count > 0, cover, 0))
+        return longest[self.place(events)]
+
+    def events(self) -> Events:
+        """Return the good rows, as one for each cohort where they are records of single units."""
+        rows, cover = self.rows.take(self.table.good), self.rows.details["cover"]
+        if len(rows) <= len(self.units) or len(rows.details) > 1 or (cover != cover[0]).any():
+            return rows.by_product()
+        place = np.flatnonzero(self.units)
+        product, since = np.divmod(place.astype(np.int32), np.int32(self.span))
+        return Events(
+            product, self.first + since, 0 * since, self.units[place], {"cover": np.full(len(place), cover[0])}
+        )
+
+    @cached_property
+    def _serials(self) -> pl.DataFrame:
+        table, serials = self.table, _serials(self.table)
+        repeated = (~serials.is_first_distinct() & serials.is_not_null()).to_numpy()
+        table.reject(repeated, lambda row: f"{table.cell('unit', row)}, as in an earlier row")
+        self.rows.count[repeated] = 0
+        self.units = np.bincount(self.place(self.rows), self.rows.count, len(self.units))
+        return serials.to_frame().with_row_index("row").filter(table.good)
+
+    def rows_of(self, table: Table, needed: np.ndarray) -> Places:
+        """Return the row of sales with each row's serial number, or -1. Those `needed` must have one."""
+        found = _serials(table).to_frame().join(self._serials, on="unit", how="left", maintain_order="left")["row"]
+        rows = found.cast(pl.Int32).fill_null(-1).to_numpy()
+        table.reject(
+            needed & (rows < 0), lambda row: f"{table.cell('unit', row)}, which {self.table.name} does not have"
+        )
+        return rows
+
+
+def own_sales(claims: Table) -> tuple[Table, Table]:
+    """Split a table that holds its sales too: a cohort's units in each of its rows, or a row for every unit."""
+    start = first_of(claims, *START_DATES)
+    units = first_of(claims, "units", "count")
+    unclaimed = (
+        (as_text(claims.frame["claim_date"]).str.strip_chars().fill_null("") == "").to_numpy()
+        if claims.has("claim_date")
+        else np.zeros(len(claims), dtype=bool)
+    )
+    if start is None or not (units or (unclaimed.any() and not claims.has("claims"))):
+        raise InputError(f"{claims.name} holds claims only: give the units sold too, with --sales")
+    columns = ["product", "family", "stratum", "warranty", start, *[units or "unit"]]
+    sales = replace(claims, frame=claims.frame[[column for column in columns if claims.has(column)]])
+    if units:
+        sales = _first_of_each(sales.renamed(units, "units"), ["product", "stratum", start])
+        claims.findings.doubts.append(
+            f"{claims.name}: the units sold come from its column {claims.header(units)!r}, "
+            "so a sale period with no claims counts only if it has a row."
+        )
+    elif sales.has("unit"):
+        serials = _serials(sales)
+        sales = sales.take((serials.is_first_distinct() | serials.is_null()).to_numpy())
+    none = (
+        as_text(claims.frame["claims"]).str.contains("[1-9]").fill_null(False).not_().to_numpy()
+        if claims.has("claims")
+        else True
+    )
+    return claims.take(~(unclaimed & none)), sales
+
+
+def _first_of_each(sales: Table, columns: list[str]) -> Table:
+    """Keep one row of each cohort, whose units are repeated in the others or left blank."""
+    frame = sales.frame.with_columns(as_text(sales.frame["units"]).str.strip_chars().replace("", None))
+    key, units = [column for column in columns if sales.has(column)], pl.col("units")
+    stated = units.drop_nulls().first().over(key)
+    flags = frame.select(
+        differs=(units != stated).fill_null(False),
+        first=pl.struct(*key, units).is_first_distinct() & units.eq_missing(stated),
+    )
+    sales.reject(
+        flags["differs"].to_numpy(), lambda row: f"{sales.cell('units', row)}, unlike an earlier row of these sales"
+    )
+    return sales.take(flags["first"].to_numpy())
+
+
+def once_for_all_subsystems(sales: Table) -> Table:
+    """A chart with a row for each subsystem repeats the units."""
+    if "subsystem" not in sales.frame.columns:
+        return sales
+    sales = _first_of_each(sales, ["product", "stratum", *START_DATES, OWN])
+    return replace(sales, frame=sales.frame.drop("subsystem"))
+
+
+def _serials(table: Table) -> pl.Series:
+    return as_text(table.frame["unit"]).str.strip_chars().replace("", None)
+
+
+def _covers(table: Table, calendar: Calendar) -> Float[np.ndarray, " row"]:
+    cover = np.full(len(table), float(table.findings.options.warranty or np.inf))
+    if not table.has("warranty"):
+        return cover
+    unit = period_named(table.header("warranty"))
+    stated = table.counts("warranty", blanks=True, whole=unit != "year")
+    table.reject(stated == 0, lambda _: "warranty is 0; leave it blank for the default cover")
+    periods = stated * (calendar.periods_per_year / PERIODS_PER_YEAR.get(unit, 1) if unit else 1)
+    return np.where(np.isnan(stated), cover, np.maximum(np.round(periods), 1))
+
+
+def _listed_once(table: Table, rows: Events) -> Events:
+    """Where a chart has units and a table of sales lists the same cohort, the table counts."""
+    if OWN not in table.frame.columns or (own := table.frame[OWN].is_not_null().to_numpy()).all():
+        return rows
+    place = np.unique(rows.cohort, return_inverse=True)[1]
+    listed, charted = (np.bincount(place, rows.count * among) for among in (~own, own))
+    if differ := int(((listed != charted) & (listed > 0) & (charted > 0)).sum()):
+        table.findings.doubts.append(
+            f"The chart's own units differ from the sales in {differ:,} periods. The sales are used."
+        )
+    return replace(rows, count=np.where(own & (listed[place] > 0), 0, rows.count))
