@@ -77,6 +77,14 @@ def stripped(table: Table, column: str) -> pl.Series:
     return table.frame[column].cast(pl.String).str.strip_chars().fill_null("")
 
 
+def numbers_or_flags(table: Table, column: str) -> Float[np.ndarray, " row"]:
+    """Read yes and true as 1, no and false as 0, and other text as NaN."""
+    values = table.frame[column]
+    if not (values.dtype.is_numeric() or values.dtype == pl.Boolean):
+        values = stripped(table, column).str.to_lowercase().replace(YES_OR_NO)
+    return values.cast(pl.Float64, strict=False).to_numpy()
+
+
 def _units_of_claims(units: Table, claims: Table) -> Int[np.ndarray, " claim"]:
     units.require("unit")
     claims.require("unit")
@@ -120,9 +128,9 @@ def _from_ages(units: Table, claims: Table, unit: np.ndarray) -> tuple[np.ndarra
     age = months(units)
     if claims is units:
         units.require("failed")
-        flags = stripped(units, "failed").str.to_lowercase().replace(YES_OR_NO).cast(pl.Float64, strict=False)
-        failed, working = flags.to_numpy() == 1, flags.to_numpy() == 0
-        units.reject(~(failed | working), lambda row: f"failed is {units.shown('failed', row)}, not 0 or 1")
+        flags = numbers_or_flags(units, "failed")
+        failed = flags == 1
+        units.reject(~failed & (flags != 0), lambda row: f"failed is {units.shown('failed', row)}, not 0 or 1")
         return age, np.where(failed, age, np.inf), np.where(failed, age, np.nan)
     claim_age = months(claims)
     claims.reject(claim_age > age[unit] + 1e-9, lambda row: f"its unit is only {age[unit[row]]:g} months old")

@@ -8,7 +8,7 @@ import polars as pl
 from jaxtyping import Float, Int
 
 from wfjax.data.tables import Table
-from wfjax.data.unit_tables import YES_OR_NO, stripped
+from wfjax.data.unit_tables import numbers_or_flags, stripped
 from wfjax.errors import InputError
 
 MOST_COLUMNS = 100
@@ -31,7 +31,7 @@ def design_matrix(table: Table, rows: Int[np.ndarray, " unit"], covariates: Sequ
         texts = stripped(table, column)
         table.reject(texts.is_in(["", "NaN"]).to_numpy() & used, lambda _, column=column: f"{column} is blank")  # type: ignore[misc]
         texts = texts.gather(rows)
-        numbers = texts.str.to_lowercase().replace(YES_OR_NO).cast(pl.Float64, strict=False).to_numpy()
+        numbers = numbers_or_flags(table, column)[rows]
         if texts.n_unique() == 1 or np.ptp(numbers) == 0:
             raise InputError(f"covariates: {column} is the same for every unit")
         if np.isfinite(numbers).all():

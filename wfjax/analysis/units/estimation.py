@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+import polars as pl
+from jaxtyping import Float, Int
 
 from wfjax.analysis.units.summaries import Observed, interval_of, reaching
 from wfjax.batch import bucket_size, map_rows
@@ -59,10 +60,7 @@ class _Problem:
         self.time[unit[at_delivery]] = 0.5 if first else 1.0
         every = np.append(exits, claim_ages)
         every[every == 0] = DELIVERY_AGE
-        self.ages, place = np.unique(every, return_inverse=True)
-        if len(self.ages) > PADDED_AGES:
-            steps, rounded = np.unique(np.round(np.log(self.ages) / LOG_STEP), return_inverse=True)
-            self.ages, place = np.exp(steps * LOG_STEP), rounded[place]
+        self.ages, place = _distinct(every)
         self.place = place[: len(exits)]
         self.claims = [np.bincount(place[len(exits) :], rows, len(self.ages)) for rows in (~at_delivery, at_delivery)]
         self.curve, self.design, self.claimed = curve, design, design[unit].sum(axis=0)
@@ -136,6 +134,16 @@ class _Problem:
         scale = np.where(free, 1 / np.sqrt(np.where(free, np.diag(information), 1)), 0)
         scales = np.outer(scale, scale)
         return gradient, scales * np.linalg.pinv(np.nan_to_num(information * scales), hermitian=True)
+
+
+def _distinct(ages: Float[np.ndarray, " row"]) -> tuple[Float[np.ndarray, " age"], Int[np.ndarray, " row"]]:
+    """Return the distinct ages in order, and each row's place. Hashing is much faster here than sorting."""
+    column = pl.Series(ages)
+    distinct = column.unique()
+    if len(distinct) > PADDED_AGES:
+        column = pl.Series(np.exp(np.round(np.log(ages) / LOG_STEP) * LOG_STEP))
+        distinct = column.unique()
+    return distinct.sort().to_numpy(), column.replace_strict(distinct.sort(), np.arange(len(distinct))).to_numpy()
 
 
 def _padded(values: np.ndarray, fill: float) -> Any:
