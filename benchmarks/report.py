@@ -36,8 +36,8 @@ def browser_seconds(page_file):
         page.wait_for_selector("#product[data-shown]")
         seconds = {"load": page.evaluate("performance.now()") / 1000}
         for name, action in ACTIONS.items():
-            script = f"async () => {{ const start = performance.now(); {action}; {FRAME}; return performance.now() - start }}"
-            seconds[name] = page.evaluate(script) / 1000
+            steps = f"const start = performance.now(); {action}; {FRAME}; return performance.now() - start"
+            seconds[name] = page.evaluate(f"async () => {{ {steps} }}") / 1000
         return seconds
 
 

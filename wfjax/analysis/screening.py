@@ -99,12 +99,13 @@ def _usual(portfolio: Portfolio, span: int) -> Usual:
         )
         sharing = informative & (noise < 0.3)
         shift = [np.median(y[used]) if used.sum() >= FEWEST_SHARING else 0 for y, used in zip(log_ratio.T, sharing.T)]  # noqa: B905
-        usual = Usual(
+        estimates = [
             np.maximum(_pooled([part.clumping for part in parts], span, 1, 50), 1),
             _pooled([part.batch_variance for part in parts], span, 0.02, 1000),
             _pooled([part.period_variance for part in parts], span, 0.05, 500),
-            np.array(shift, dtype=float),
-        )
+            shift,
+        ]
+        usual = Usual(*np.array(estimates, dtype=float))
     return usual
 
 
@@ -131,14 +132,14 @@ def _suspects(
     batch_tests = tests * INDEPENDENT_LOOKS / BATCH_SHARE
     place, sale = np.nonzero(special.ndtr(-found.batch_scores.max(axis=1)) * batch_tests <= allowance)
     chances = special.ndtr(-found.batch_scores[place, :, sale]) * batch_tests[place, sale, None]
-    counts = found.batch_observed[place, sale], found.batch_expected[place, sale]
-    batches = _Suspects(rows[place], periods[sale], *counts, _aligned([chances], span, 1))
+    observed, expected = np.array([found.batch_observed, found.batch_expected])[:, place, sale]
+    batches = _Suspects(rows[place], periods[sale], observed, expected, _aligned([chances], span, 1))
 
     chance = special.ndtr(-found.period_scores) * tests / (1 - BATCH_SHARE)
     place, when = np.nonzero(chance <= allowance)
     chances = np.where(np.arange(size) == when[:, None], chance[place, when, None], 1)
-    counts = found.period_observed[place, when], found.period_expected[place, when]
-    return batches, _Suspects(rows[place], periods[when], *counts, _aligned([chances], span, 1))
+    observed, expected = np.array([found.period_observed, found.period_expected])[:, place, when]
+    return batches, _Suspects(rows[place], periods[when], observed, expected, _aligned([chances], span, 1))
 
 
 def _flags(portfolio: Portfolio, parts: list[_Suspects], allowance: float) -> Flags:

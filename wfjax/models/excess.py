@@ -44,7 +44,7 @@ def excess(observed: Counts, expected: Counts, doubt: Counts, clumping: ArrayLik
     # Near a ratio of 1 both vanish, and their quotient is the plain variance.
     apart = deviance > 1e-3
     noise = jnp.where(apart, log_ratio**2 / jnp.where(apart, deviance, 1), 1 / (expected + 0.25) + doubt)
-    return Excess(log_ratio, clumping * noise, (expected > FEWEST_EXPECTED) & (doubt < 1))
+    return Excess(log_ratio, noise * clumping, (expected > FEWEST_EXPECTED) & (doubt < 1))
 
 
 def scores(found: Excess, usual_variance: ArrayLike) -> tuple[Counts, Variation]:

@@ -37,9 +37,9 @@ class Slot:
 
     def filled(self, values: Any) -> Any:
         values = np.asarray(values)
-        if self.labels is not None:
-            return np.vectorize(lambda place: as_text(self.labels[int(place)]), [object])(values).tolist()
-        return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
+        if (labels := self.labels) is not None:
+            return np.vectorize(lambda place: as_text(labels[int(place)]), [object])(values).tolist()
+        return np.ma.masked_invalid(values.astype(float)).tolist()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The charts of claims: by period, by age, and by sale period and age."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -40,7 +41,7 @@ def history_chart(
         return {"then": then, "past": past, "ahead": ends[:, None] + np.arange(horizon), **coming}
 
     captions = {
-        "The shaded intervals are for the claims that will be counted in each period.": horizon,
+        "The intervals are for the claims that will be counted in each period.": horizon,
         "The latest periods look low, because some of their claims are not reported yet.": portfolio.reporting,
         "Products are lined up at their last known age.": (
             portfolio.by_age and len(subjects.names) == 1 and np.ptp(portfolio.lengths)
@@ -103,7 +104,9 @@ def cell_charts(subjects: Subjects, groups: Sequence[Group] = (), *, on_page: bo
     residuals = Chart(
         f"Claims against {'the fit' if fitted else 'the average at each age'}",
         f"Red is more claims than expected, in full at {STRONGEST_RESIDUAL} standard deviations. "
-        f"A red column is a bad batch, and a red diagonal a bad calendar {unit}.",
+        f"A red column is a bad batch, and a red diagonal a bad calendar {unit}."
+        + f" In a long history, a column spans several {unit}s."
+        * (len(periods) > MOST_SALE_BANDS),
         [heat],
         {
             "xaxis": period_axis(f"Sale {unit}", periods),
@@ -154,7 +157,7 @@ def _residuals(cells: Cells, periods: int) -> Values:
     return found
 
 
-def _extent(used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _extent(used: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return where each row's true values start and stop. A row with none gets one cell."""
     return used.argmax(axis=1), np.where(used.any(axis=1), used.shape[1] - used[:, ::-1].argmax(axis=1), 1)
 

@@ -54,8 +54,8 @@ class BacktestView(View):
 
     def overall_charts(self) -> dict[str, Chart]:
         errors = self.ranking["error"].to_numpy()
-        trace = bars("Error", Slot("model", self.models), Slot("error"), GREY) | {"hovertemplate": "%{y:.1%}"}
-        trace["marker"]["color"] = [BLUE] + [GREY] * (len(errors) - 1)
+        trace = bars("Error", Slot("model", self.models), Slot("error"), GREY)
+        trace |= {"hovertemplate": "%{y:.1%}", "marker": {"color": [BLUE] + [GREY] * (len(errors) - 1)}}
         ranking = Chart(
             "Error of each model",
             "Error is the sum of the absolute misses, over the sum of what happened. Lower is better.",
