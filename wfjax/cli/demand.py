@@ -49,7 +49,8 @@ def demand(options: DemandOptions, output: Output) -> None:
     from wfjax.analysis.demand import demand as forecast_demand
 
     output.check()
-    result = forecast_demand(**(vars(options) | options.reading() | {"holidays": options.holidays or ()}))
+    arguments: dict[str, Any] = {**vars(options), **options.reading(), "holidays": options.holidays or ()}
+    result = forecast_demand(**arguments)
     for note in result.notes:
         print_note(note)
     _print_summary(result, options.horizon)

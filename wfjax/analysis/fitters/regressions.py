@@ -64,5 +64,6 @@ def _fit_regression(model: Regression, portfolio: Portfolio, options: FitOptions
             "input missing", np.isnan(last_age[group.rows])
         )
 
-    groups = fit_or_fall_back(options.model, model, portfolio, inputs)
+    # The protocol cannot say that `fit` takes the inputs too.
+    groups = fit_or_fall_back(options.model, model, portfolio, inputs)  # type: ignore[arg-type]
     return [labelled(group) if group.model is model else group for group in groups]

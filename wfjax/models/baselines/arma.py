@@ -105,7 +105,7 @@ def _bands(ar: Pair, ma: Pair, places: np.ndarray) -> tuple[Values, Values, Valu
     variance = (cross_0 + ar[1] * ma[1] + lean * cross_1) / (1 - ar[1] ** 2 - lean * ar[0])
     covariance = (cross_1 + ar[0] * variance) / (1 - ar[1])
     first_band = (places == 1) * covariance + (places == 2) * cross_1 + (places > 2) * ma[0] * (1 + ma[1])
-    return jnp.where(places < 2, variance, 1 + ma[0] ** 2 + ma[1] ** 2), first_band, (places > 1) * ma[1]
+    return jnp.where(places < 2, variance, 1 + ma[0] ** 2 + ma[1] ** 2), first_band, ma[1] * (places > 1)
 
 
 def _residuals(point: Float[Array, " 4"], series: Series) -> Values:
