@@ -52,7 +52,7 @@ def chunk_function(function: RowFunction, lanes: int, devices: tuple[Any, ...] =
 
     def over_chunk(shared: PyTree, rows: PyTree, count: Int[Array, ""]) -> PyTree:
         lead = (lanes,) if lanes > 1 else ()
-        blocks = jax.tree.map(lambda leaf: leaf.reshape(-1, *lead, *leaf.shape[1:]), rows)
+        blocks = jax.tree.map(lambda leaf: leaf.reshape(len(leaf) // lanes, *lead, *leaf.shape[1:]), rows)
         length = len(jax.tree.leaves(blocks)[0])
 
         def compute(place: Any) -> PyTree:
