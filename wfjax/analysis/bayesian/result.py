@@ -152,10 +152,12 @@ class PosteriorFit(Fit):
 def parameter_columns(process: Process, coordinates: Float[np.ndarray, "row draw coordinate"]) -> dict[str, Any]:
     """Return medians and half the central 68%, since a scale's posterior often has no mean."""
     low, median, high = np.quantile(_parameters(process, coordinates), SUMMARY_QUANTILES, axis=1, method="nearest")
+    # A shape near 0 can take a scale past the largest number.
+    low, median, high = (np.where(np.isfinite(values), values, np.nan) for values in (low, median, high))
     columns = {}
     for place, name in enumerate(process.parameters):
         columns |= {name: median[:, place], f"{name}_se": (high - low)[:, place] / 2}
-    return {name: np.where(np.isfinite(values), values, np.nan) for name, values in columns.items()}
+    return columns
 
 
 def _parameters(process: Process, coordinates: np.ndarray) -> Float[np.ndarray, "row draw parameter"]:
