@@ -15,15 +15,15 @@ CHOOSING = ("auto", "wmnhpp")
 
 
 @cache
-def portfolio(products: int = PRODUCTS) -> wfjax.Portfolio:
-    return wfjax.datasets.simulate(products, PERIODS, staggered=True, warranty=24, drift=0.05, seed=3).portfolio()
+def portfolio() -> wfjax.Portfolio:
+    return wfjax.datasets.simulate(PRODUCTS, PERIODS, staggered=True, warranty=24, drift=0.05, seed=3).portfolio()
 
 
-def forecast(model: str, products: int = PRODUCTS, **options) -> pl.DataFrame:
+def forecast(model: str, **options) -> pl.DataFrame:
     """Return each product's total for the year, with its 95% interval and how its fit ended."""
     if "curve" in MODELS[model].options and model not in CHOOSING:
         options = {"curve": "weibull"} | options
-    result = wfjax.fit(portfolio(products), model, seed=1, **options).forecast(level=95)
+    result = wfjax.fit(portfolio(), model, seed=1, **options).forecast(level=95)
     return result.to_frame("totals").hstack(result.to_frame("fits").select("model", "status"))
 
 

@@ -7,6 +7,7 @@ import pytest
 from benchmarks import cases
 from wfjax.analysis.registry import MODELS
 from wfjax.batch import chunks, map_rows
+from wfjax.batch.devices import plan_layout
 from wfjax.batch.programs import chunk_function
 
 _exported = {}
@@ -15,7 +16,7 @@ _exported = {}
 @pytest.fixture
 def lowered(monkeypatch):
     """Stand in for a GPU: export each program, note its name, and answer with harmless values."""
-    names, layout = set(), chunks.Job.layout
+    names = set()
 
     def export(function, lanes, devices, *arguments):
         leaves, structure = jax.tree.flatten(arguments)
@@ -29,7 +30,8 @@ def lowered(monkeypatch):
         return lambda *_: program.out_tree.unflatten(map(harmless, program.out_avals))
 
     monkeypatch.setattr(chunks, "compiled_program", export)
-    monkeypatch.setattr(chunks.Job, "layout", lambda job, _, devices: layout(job, "gpu", devices))
+    # One width for any number of rows, so that each program is exported once.
+    monkeypatch.setattr(chunks, "plan_layout", lambda _, devices, count, *rest: plan_layout("gpu", devices, 16, *rest))
     return names
 
 
@@ -40,15 +42,15 @@ def harmless(result):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_lowers(model, lowered):
-    used = cases.forecast(model, products=6)["model"]
+    used = cases.forecast(model)["model"]
     assert ("blend" if model == "auto" else model) in used, "only a fallback was lowered"
     assert len(lowered) >= 2
 
 
 def test_mcmc_lowers(lowered):
-    cases.forecast("nhpp", products=6)
+    cases.forecast("nhpp")
     without = set(lowered)
-    cases.forecast("nhpp", products=6, bayes=True)
+    cases.forecast("nhpp", bayes=True)
     assert lowered > without
 
 
