@@ -19,8 +19,8 @@ CASES = {
     "reporting lag, mean stated": ({"reporting_lag": 2}, ["report_month"], {"reporting_lag": 2}),
     "reporting lag ignored": ({"reporting_lag": 2}, ["report_month"], {}),
     "sales lag, from service dates": ({"sales_lag": 2}, [], {}),
-    "sales lag, mean stated": ({"sales_lag": 2}, ["service_month"], {"sales_lag": 2}),
-    "sales lag ignored": ({"sales_lag": 2}, ["service_month"], {}),
+    "sales lag, mean stated": ({"sales_lag": 2}, ["sale_month"], {"sales_lag": 2}),
+    "sales lag ignored": ({"sales_lag": 2}, ["sale_month"], {}),
 }
 # Majeske's Table 2, turned from days into his months of 30 days. The window is not printed there.
 TABLE_2 = {
@@ -92,9 +92,6 @@ def _fleets(seeds: int) -> dict[str, float]:
 
 def _read(fleet: Fleet, hidden: list[str], options: dict) -> wfjax.Portfolio:
     claims, sales = fleet.claims.drop("unit", "age"), fleet.sales
-    if "ship_month" in sales.columns:
-        claims = claims.rename({"sale_month": "service_month", "ship_month": "sale_month"})
-        sales = sales.rename({"ship_month": "sale_month"})
     return wfjax.read(
         claims.drop(hidden), sales, as_of=fleet.as_of, warranty=WARRANTY, **{"mileage_limit": LIMIT} | options
     )

@@ -10,9 +10,6 @@ def read():
 
     def portfolio(fleet, *hidden, claims=None, **options):
         claims, sales = (fleet.claims if claims is None else claims).drop("unit", "age", *hidden), fleet.sales
-        if "ship_month" in sales.columns:
-            claims = claims.rename({"sale_month": "service_month", "ship_month": "sale_month"}, strict=False)
-            sales = sales.rename({"ship_month": "sale_month"})
         return wfjax.read(claims, sales, **{"as_of": fleet.as_of, "warranty": 48, "mileage_limit": 50_000} | options)
 
     return portfolio

@@ -93,8 +93,8 @@ def test_what_if_can_be_undone_and_can_add_a_first_mileage_limit(read, remaining
 
 
 def test_the_command_writes_every_table(command, tmp_path):
-    fleet = simulate_fleet(curves=CURVES, reporting_lag=2)
-    fleet.claims.drop("unit", "age").write_csv(tmp_path / "claims.csv")
+    fleet = simulate_fleet(50_000, curves=CURVES, reporting_lag=2, sales_lag=2)
+    fleet.claims.write_csv(tmp_path / "claims.csv")
     fleet.sales.write_csv(tmp_path / "sales.csv")
     result = command(
         *("forecast", tmp_path / "claims.csv", "--sales", tmp_path / "sales.csv", "--out", tmp_path, "--horizon", 48),

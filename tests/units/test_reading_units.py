@@ -91,3 +91,19 @@ def test_a_value_whose_units_never_claim_is_flagged():
 def test_expected_claims_refuses_bad_parameters(parameters):
     with pytest.raises(wfjax.InputError, match="weibull curve"):
         wfjax.units.expected_claims("weibull", [10, 10], **parameters)
+
+
+def test_an_analysts_headers_dates_and_numbers_are_understood(tmp_path):
+    (tmp_path / "units.csv").write_text("VIN;In Service Date;Warranty Years\nA;15.01.2024;2\nB;01.02.2024;1\n")
+    (tmp_path / "claims.csv").write_text("VIN;Tag;Odometer\nA;25.06.2024;12 000\n")
+    paths, columns = (tmp_path / "units.csv", tmp_path / "claims.csv"), {"claim_date": "Tag"}
+    records = wfjax.units.read(*paths, as_of="31.12.2024", columns=columns, mileage_limit=24_000)
+    np.testing.assert_allclose(records.ages.age * DAYS_A_MONTH, [351, 334])
+    np.testing.assert_allclose(records.ages.time_limit, [24, 12])
+    assert records.mileage_exit[0] * DAYS_A_MONTH == pytest.approx(2 * 162)
+
+
+def test_two_columns_that_could_be_the_claims_date_are_refused():
+    claims = pl.DataFrame({"unit": ["7"], "Repair Date": "2024-07-02", "Failure Date": "2024-06-20"})
+    with pytest.raises(wfjax.InputError, match="could each be"):
+        wfjax.units.read(pl.DataFrame(UNITS), claims)

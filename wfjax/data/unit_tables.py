@@ -1,19 +1,23 @@
 """A table of units and one of their claims, as ages in months."""
 
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from jaxtyping import Bool, Float, Int
 
+from wfjax.data.cells.dates import parse_date, possible_orders
+from wfjax.data.cells.names import period_named
+from wfjax.data.dating import Dating
 from wfjax.data.tables import Table
 from wfjax.errors import InputError
 from wfjax.wording import counted
 
 DAYS_A_MONTH = 365.25 / 12
 OLDEST_MONTHS = 1200
-AGE_COLUMNS = {"age": 1.0, "age_days": DAYS_A_MONTH}
+MONTHS_IN = {"day": 1 / DAYS_A_MONTH, "week": 7 / DAYS_A_MONTH, "month": 1, "quarter": 3, "year": 12}
+DATES = ("sale_date", "service_date", "claim_date", "retire_date")
+FIELDS = ("unit", *DATES, "age", "age_days", "warranty", "product", "subsystem", "mileage", "cost")
 YES_OR_NO = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
@@ -44,11 +48,11 @@ def read_unit_ages(units: Table, claims: Table, as_of: object, warranty: float |
         raise InputError(f"{units.name}: there are no rows below the header")
     cover = np.full(len(units), float(warranty or np.inf))
     if units.has("warranty"):
-        stated = units.counts("warranty", blanks=True, whole=False)
+        stated = units.counts("warranty", blanks=True, whole=False) * _months_in(units, "warranty")
         units.reject(stated == 0, lambda _: "warranty is 0; leave it blank for the default cover")
         cover = np.where(np.isnan(stated), cover, stated)
     unit = np.arange(len(units)) if claims is units else _units_of_claims(units, claims)
-    if units.has("sale_date") and claims.has("claim_date"):
+    if (units.has("service_date") or units.has("sale_date")) and claims.has("claim_date"):
         age, ended, claim_age = _from_dates(units, claims, unit, as_of)
     elif as_of is not None:
         raise InputError("as-of: it needs a sale_date on the units and a claim_date on the claims")
@@ -100,13 +104,20 @@ def _units_of_claims(units: Table, claims: Table) -> Int[np.ndarray, " claim"]:
 
 
 def _from_dates(units: Table, claims: Table, unit: np.ndarray, as_of: object) -> tuple[np.ndarray, ...]:
-    sold, claimed = _days(units, "sale_date"), _days(claims, "claim_date", blanks=claims is units)
-    retired = _days(units, "retire_date", blanks=True) if units.has("retire_date") else np.full(len(units), np.nan)
+    start, ends = "service_date" if units.has("service_date") else "sale_date", units.has("retire_date")
+    dating = Dating([(units, start), (claims, "claim_date"), *[(units, "retire_date")] * ends], units.findings)
+    sold, claimed = (
+        _days(dating, units, start, blanks=False),
+        _days(dating, claims, "claim_date", blanks=claims is units),
+    )
+    retired = _days(dating, units, "retire_date", blanks=True) if ends else np.full(len(units), np.nan)
+    if (grain := dating.dates[claims, "claim_date"].grain) != "day" and np.isfinite(claimed).any():
+        units.findings.doubts.append(f"claims seem to be dated by {grain}, but their ages are taken as exact.")
     units.reject(retired < sold, lambda _: "retire_date is before sale_date")
     claims.reject(claimed < sold[unit], lambda row: f"claim_date {claims.shown('claim_date', row)} is before the sale")
     claims.reject(claimed > retired[unit], lambda _: "the unit had been retired before this claim")
     if as_of is not None:
-        last = _last_day(as_of)
+        last = _last_day(as_of, units.findings.options.date_order)
     elif np.isnan(claimed).all():
         raise InputError(f"{claims.name}: there are no claims to take the last date from, so give as_of")
     else:
@@ -117,9 +128,9 @@ def _from_dates(units: Table, claims: Table, unit: np.ndarray, as_of: object) ->
 
 def _from_ages(units: Table, claims: Table, unit: np.ndarray) -> tuple[np.ndarray, ...]:
     def months(table: Table) -> np.ndarray:
-        for column, per_month in AGE_COLUMNS.items():
+        for column in ("age", "age_days"):
             if table.has(column):
-                return table.counts(column, whole=False) / per_month
+                return table.counts(column, whole=False) * _months_in(table, column)
         raise InputError(
             f"{table.name}, header row: give units a sale_date and claims a claim_date, "
             "or both an age in months (age) or days (age_days)"
@@ -137,21 +148,25 @@ def _from_ages(units: Table, claims: Table, unit: np.ndarray) -> tuple[np.ndarra
     return age, np.full(len(units), np.inf), np.minimum(claim_age, age[unit])
 
 
-def _days(table: Table, column: str, *, blanks: bool = False) -> Float[np.ndarray, " row"]:
+def _months_in(table: Table, column: str) -> float:
+    """Go by the header, as in `Weeks in service`."""
+    return MONTHS_IN["day" if column == "age_days" else period_named(table.header(column)) or "month"]
+
+
+def _days(dating: Dating, table: Table, column: str, *, blanks: bool) -> Float[np.ndarray, " row"]:
     """Return days since 1970, and NaN for blanks where they are allowed."""
-    texts, places = table.categories(column)
-    distinct = pl.Series(texts, dtype=pl.String).str.strip_chars()
-    days = distinct.str.extract(r"^(\d{4}-\d\d?-\d\d?)(?:[T ].*)?$").str.to_date("%Y-%m-%d", strict=False)
-    unread = (days.is_null() & ((distinct != "") | (not blanks))).to_numpy()
-    table.reject(unread[places], lambda row: f"{column} is {table.shown(column, row)}, not a date such as 2025-03-14")
-    return days.cast(pl.Int32).cast(pl.Float64).to_numpy()[places]
+    dates = dating.dates[table, column]
+    days = dates.days[dates.places]
+    unread = np.isfinite(days) if dates.grain == "number" else np.isnan(days) & (not blanks)
+    table.reject(unread, lambda row: f"{table.cell(column, row)}, not a date such as 2025-03-14")
+    return days
 
 
-def _last_day(as_of: object) -> float:
+def _last_day(as_of: object, order: str | None) -> float:
     """A month stands for its last day."""
-    text = str(as_of).strip()[:10]
-    try:
-        date.fromisoformat(text if len(text) == 10 else f"{text}-01")
-        return float(((np.datetime64(text) + 1).astype("datetime64[D]") - 1).astype(int))
-    except ValueError:
-        raise InputError(f"as-of: {str(as_of)!r} is not a date such as 2025-03-14, or a month") from None
+    text = str(as_of)
+    stamps = {parse_date(text, each) for each in ([order] if order else possible_orders(text) or ["dmy"])}
+    if len(stamps) > 1 or not (stamp := stamps.pop()) or stamp.grain not in ("day", "month"):
+        raise InputError(f"as-of: {text!r} is not a date such as 2025-03-14, or a month")
+    next_month = np.datetime64(stamp.day, "D").astype("datetime64[M]") + 1
+    return float(stamp.day if stamp.grain == "day" else next_month.astype("datetime64[D]").astype(int) - 1)

@@ -9,10 +9,14 @@ from wfjax.analysis.exposure.mileage import Limit, MileageOptions, Mileages, fin
 from wfjax.analysis.exposure.usage_fit import exact_ages
 from wfjax.analysis.units.exits import UNCLAIMED, Unclaimed, mileage_exits
 from wfjax.analysis.units.records import UnitRecords
+from wfjax.data.findings import Findings
 from wfjax.data.frames import frame_kind
+from wfjax.data.layouts.outline import check_mapping
+from wfjax.data.layouts.plain import plain_table
+from wfjax.data.options import Columns, DateOrder, ReadOptions
 from wfjax.data.parts import number_distinct
-from wfjax.data.tables import Source, Table, load_table
-from wfjax.data.unit_tables import UnitAges, read_unit_ages, stripped
+from wfjax.data.tables import Source, Table
+from wfjax.data.unit_tables import FIELDS, UnitAges, read_unit_ages, stripped
 from wfjax.data.usage import Family
 from wfjax.errors import InputError
 
@@ -30,6 +34,10 @@ def read(
     usage_family: Family | None = None,
     unclaimed: Unclaimed = "conditional",
     seed: int = 0,
+    columns: Columns | None = None,
+    date_order: DateOrder | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> UnitRecords:
     """Read a row for every unit, with or without claims, and a row for every claim.
 
@@ -44,6 +52,7 @@ def read(
         mileage_limit, usage, usage_cv, usage_family: As for `wfjax.read`.
         unclaimed: How units without a claim draw their usage: `conditional` on that, or as in the `paper`.
         seed: For those draws.
+        columns, date_order, decimal, encoding: As for `wfjax.read`.
     """
     options = MileageOptions(mileage_limit, usage, usage_cv, usage_family)
     if warranty is not None and not (isinstance(warranty, Real) and warranty > 0):
@@ -52,11 +61,17 @@ def read(
         raise InputError(f"unclaimed: {unclaimed!r} is not one of {', '.join(UNCLAIMED)}")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"seed: {seed!r} is not a whole number, 0 or more")
-    unit_table = load_table(units, "units")
-    claim_table = unit_table if claims is None else load_table(claims, "claims")
+    reading = ReadOptions(columns=columns, date_order=date_order, decimal=decimal, encoding=encoding)
+    findings = Findings(reading, collects=False)
+    unit_table = plain_table(units, "units", findings, FIELDS)
+    claim_table = unit_table if claims is None else plain_table(claims, "claims", findings, FIELDS)
+    check_mapping(findings)
+    skipped = list(findings.notes)
     if claims is not None and claim_table.has("claims"):
         claim_table.reject(claim_table.counts("claims") != 1, lambda _: "claims is not 1; give each claim its own row")
     ages, notes = read_unit_ages(unit_table, claim_table, as_of, warranty)
+    # The rest of the findings are about periods, which unit records do not have.
+    notes += [*skipped, *(f"Doubt: {doubt}" for doubt in findings.doubts if "--period" not in doubt)]
     if not repairable:
         repeated = np.zeros(len(claim_table), dtype=bool)
         repeated[ages.claim_row] = ~pl.Series(ages.claim_unit).is_first_distinct().to_numpy()
@@ -78,6 +93,5 @@ def read(
 def _mileages(claims: Table, ages: UnitAges, group: np.ndarray) -> Mileages:
     age, mileage = ages.claim_age, np.full(len(claims), np.nan)
     if claims.has("mileage"):
-        texts = stripped(claims, "mileage").str.replace_all(r",(\d{3})", "$1")
-        mileage = texts.cast(pl.Float64, strict=False).to_numpy()
+        mileage = claims.numbers("mileage", blanks=True, junk=True)
     return Mileages(group[ages.claim_unit], mileage[ages.claim_row], np.ones(len(age)), age, *exact_ages(age), age < 1)

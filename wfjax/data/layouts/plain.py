@@ -1,5 +1,8 @@
 """A single table of any columns, such as costs, covariates or unit records."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from wfjax.data.findings import Findings, some
 from wfjax.data.layouts.loading import load
 from wfjax.data.layouts.outline import open_outlines
@@ -7,8 +10,9 @@ from wfjax.data.tables import Source, Table
 from wfjax.errors import InputError
 
 
-def plain_table(source: Source, role: str) -> Table:
-    findings = Findings(collects=False)
+def plain_table(source: Source, role: str, findings: Findings | None = None, fields: Sequence[str] = ()) -> Table:
+    """The columns that stand for `fields` are there under those names too."""
+    findings = findings or Findings(collects=False)
     outlines = open_outlines(source, role, findings)
     if len(outlines) > 1:
         titles = [outline.sheet.title for outline in outlines]
@@ -23,4 +27,7 @@ def plain_table(source: Source, role: str) -> Table:
             columns[header.lower()] = place
     if not columns:
         raise InputError(f"{outline.sheet.name}: it has no header")
-    return load(outline, columns, [], findings)
+    found = {field: outline.candidates[field] for field in fields if outline.has(field)}
+    table = load(outline, columns | {field: places[0] for field, places in found.items()}, [], findings)
+    rivals = {field: [outline.headers[place] for place in places] for field, places in found.items() if len(places) > 1}
+    return replace(table, rivals=rivals) if rivals else table
