@@ -37,33 +37,45 @@ class Lessons(NamedTuple):
 
 def fit_under_priors(portfolio: Portfolio, curve: Curve, families: Rows | None, lists: dict[int, Rows]) -> list[Group]:
     """Products in `lists` learn from the rows listed, and the rest from their family and the whole portfolio."""
-    intensity, count = Intensity(curve, portfolio_clock(portfolio)), len(portfolio.products)
-    pool = Pool.guess(intensity.blocks, families=families is not None)
-    model = Launch(intensity, pool.default.covariance)  # type: ignore[arg-type]
-    attrition, sample = forecast_attrition(portfolio), sample_rows(portfolio)
-    sampled_families = None if families is None else np.unique(families[sample], return_inverse=True)[1]
-
-    def fit(prior: LaunchPrior, model: Launch = model) -> list[Group]:
-        return fit_groups("launch", model, portfolio, np.arange(count), prior._replace(attrition=attrition))
-
-    # The first fits only find where to read each likelihood. Departures could stand in for the curve, so they wait.
-    mean, covariance = pool.default
-    loose = np.where(np.arange(len(mean)) < curve.size, 1, 0.01)
-    alone = _prior(pool, _for_each(Normal(mean, covariance * loose**2), count), np.full(count, GUESSED_SHOCK))
-    lessons = _lessons(fit(alone, replace(model, widening=0 * model.widening)))
-    pool = pool.learn(take_rows(lessons.evidence, sample), sampled_families)
-    lessons = _lessons(fit(_pooled(pool, lessons.evidence, lessons, families)))
+    intensity = Intensity(curve, portfolio_clock(portfolio))
+    model = Launch(intensity, Pool.guess(intensity.blocks).default.covariance)  # type: ignore[arg-type]
+    pool, lessons = _read_likelihoods(model, portfolio, families)
 
     # A product unlike the rest must not widen or move their priors.
     alike = 1 - lessons.unlike
     evidence = Evidence(lessons.evidence.pull * alike[:, None], lessons.evidence.information * alike[:, None, None])
-    pool = pool.learn(take_rows(evidence, sample), sampled_families)
-    priors = _with_kernels(_pooled(pool, evidence, lessons, families), pool, lessons.curves, sample)
-    for references, targets in _by_list(lists):
-        listed = _listed(pool, take_rows(lessons, references), lessons.shocks[targets])
-        for whole, part in zip(jax.tree.leaves(priors), jax.tree.leaves(listed), strict=True):
-            whole[targets] = part
-    return [replace(group, fitted=group.fitted._replace(update=None)) for group in fit(priors)]
+    pool = _learn(pool, evidence, portfolio, families)
+    priors = _with_kernels(_pooled(pool, evidence, lessons, families), pool, lessons.curves, sample_rows(portfolio))
+
+    if lists:
+        # Listed references are read apart, so that the rest of the portfolio does not colour them.
+        rows = np.unique(np.concatenate(list(lists.values())))
+        apart = _read_likelihoods(model, portfolio.select(rows), None)[1]
+        for references, targets in _by_list(lists):
+            listed = _listed(pool, take_rows(apart, np.searchsorted(rows, references)), lessons.shocks[targets])
+            for whole, part in zip(jax.tree.leaves(priors), jax.tree.leaves(listed), strict=True):
+                whole[targets] = part
+    return [replace(group, fitted=group.fitted._replace(update=None)) for group in _fit(model, portfolio, priors)]
+
+
+def _read_likelihoods(model: Launch, portfolio: Portfolio, families: Rows | None) -> tuple[Pool, Lessons]:
+    """A quadratic holds only near where it was read, so fit under the weak default, pool, and fit again."""
+    pool, count = Pool.guess(model.intensity.blocks, families=families is not None), len(portfolio.products)
+    alone = _prior(pool, _for_each(pool.default, count), np.full(count, GUESSED_SHOCK))
+    lessons = _lessons(_fit(model, portfolio, alone))
+    pool = _learn(pool, lessons.evidence, portfolio, families)
+    return pool, _lessons(_fit(model, portfolio, _pooled(pool, lessons.evidence, lessons, families)))
+
+
+def _fit(model: Launch, portfolio: Portfolio, priors: LaunchPrior) -> list[Group]:
+    priors = priors._replace(attrition=forecast_attrition(portfolio))
+    return fit_groups("launch", model, portfolio, np.arange(len(portfolio.products)), priors)
+
+
+def _learn(pool: Pool, evidence: Evidence, portfolio: Portfolio, families: Rows | None) -> Pool:
+    sample = sample_rows(portfolio)
+    renumbered = None if families is None else np.unique(families[sample], return_inverse=True)[1]
+    return pool.learn(take_rows(evidence, sample), renumbered)
 
 
 def _lessons(groups: list[Group]) -> Lessons:

@@ -24,7 +24,7 @@ Matrix = Float[Array, "coordinate coordinate"]
 
 # Months before the last known period. The level is a random walk, drawn straight between these.
 DRIFT_KNOTS = np.array([0, 3, 6, 12, 24, 48, 96])
-DATE_BLOCKS = (tied_block(len(DRIFT_KNOTS) - 1, 0.015, 0.04), tied_block(2, 0.05, 0.05))
+DATE_BLOCKS = (tied_block(len(DRIFT_KNOTS) - 1, 0.008, 0.025), tied_block(2, 0.05, 0.05))
 BY_DATE = sum(len(block.mean) for block in DATE_BLOCKS)
 # The latest stretch of drift. Its variance is the random walk's in a month.
 LATEST_DRIFT = -BY_DATE
