@@ -169,7 +169,8 @@ def damaged(content, random):
 def damage_and_read(layout, form, folder, seeds):
     """Return how many damaged copies were read, and how many refused."""
     book = books.random_book(0, months=6, units=(2, 4), rate=0.3)
-    paths, outcomes = books.write(layout(book), folder, form, "3/31/2024"), [0, 0]
+    paths, outcomes = books.write(layout(book), folder, form, "31.03.2024"), [0, 0]
+    assert wfjax.check(*paths).ok
     for seed in seeds:
         random = np.random.default_rng(seed)
         path = paths[seed % len(paths)]

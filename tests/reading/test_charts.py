@@ -177,3 +177,8 @@ def test_a_cell_with_an_error_is_not_a_blank(cell, shown, tmp_path):
     )
     with pytest.raises(InputError, match=f"sheet 'A', row 5, column E: claims is '{shown}'"):
         wfjax.read(path)
+
+
+def test_a_sheet_that_is_not_up_to_date(tmp_path):
+    sheets = {"A": rows(THREE_MONTHS), "B": rows("Shipped,Units,Jul 2010,Aug 2010 / Jun 2010,100,3,3")}
+    assert "no entry for 2010-09 in sheet 'B'" in doubts(wfjax.read(*books.write(sheets, tmp_path, "xlsx")))

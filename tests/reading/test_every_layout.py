@@ -43,7 +43,9 @@ def test_the_models_get_the_same_arrays(layout, seed, form, spelling, surrounded
         np.testing.assert_array_equal(ours, theirs)
 
 
-@pytest.mark.parametrize(("form", "spelling"), zip([*books.DIALECTS, *books.WORKBOOKS], books.SPELLINGS, strict=True))
+@pytest.mark.parametrize(
+    ("form", "spelling"), list(zip([*books.DIALECTS, *books.WORKBOOKS], books.SPELLINGS, strict=True))
+)
 def test_every_spelling_and_every_kind_of_file(form, spelling, tmp_path):
     book = books.random_book(7, months=6)
     for layout in (books.records, books.nevada):

@@ -164,3 +164,17 @@ def test_age_table(read):
     assert (portfolio.by_age, portfolio.as_of, portfolio.listed_horizon) == (True, "2", 1)
     np.testing.assert_allclose(portfolio.age_share[0, 1:4] * portfolio.sales.count, [100, 90, 80])
     assert read("age,rate / 1,0.5% / 2,0.002").claims.count.tolist() == [0.005, 0.002]
+
+
+def test_a_few_blank_dates_do_not_make_claims_a_list_of_units(read):
+    with pytest.raises(InputError, match="give the units sold too"):
+        read("Serial,Sold,Failed / a,2024-01-05,2024-03-01 / b,2024-01-05,2024-03-09 / c,2024-01-07,")
+
+
+def test_sales_beside_a_quantity_may_be_money(read):
+    portfolio = read(CLAIMS, "product,Month,Sales,Qty / A,2024-01,9000,100 / B,2024-02,4500,50")
+    assert 'give --column "units=Qty"' in portfolio.notes[0]
+
+
+def test_a_total_row_that_adds_up_the_ages_too(read):
+    assert read("product,age,at_risk,claims / A,1,9,2 / A,2,9,3 / Total,3,18,5").products == ("A",)

@@ -45,6 +45,7 @@ def test_one_date_settles_the_order_of_its_column(read):
     assert sale_months(read, "03/04/2024", "05/13/2024") == ["2024-03", "2024-05"]
     assert sale_months(read, "03.04.2024", "05.06.2024") == ["2024-04", "2024-06"]
     assert sale_months(read, "11/1/23", "12/1/23", "1/1/24") == ["2023-11", "2023-12", "2024-01"]
+    assert sale_months(read, *(f"01/0{month}/2024" for month in range(1, 5)))[-1] == "2024-04"
     assert sale_months(read, "03/04/2024", date_order="mdy") == ["2024-03"]
     assert sale_months(read, "24/03/15", "24/04/28", date_order="ymd") == ["2024-03", "2024-04"]
 

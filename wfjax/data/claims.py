@@ -39,7 +39,8 @@ def cohort_column(sales: Table, claims: Table) -> str:
     complete = [kind for kind in kinds if not sales.frame[kind].has_nulls()] or kinds
     joined = "unit" in sales.frame.columns and "unit" in claims.frame.columns
     kind = ([kind for kind in complete if kind in claims.frame.columns or joined] or complete)[-1]
-    sales.has(kind)
+    if sales.has(kind) and len(kinds) > 1:
+        sales.findings.details.append(f"{sales.name}: cohorts go by {sales.header(kind)!r}.")
     return kind
 
 
@@ -47,12 +48,11 @@ def start_columns(table: Table, sales: Table, cohort: str) -> Starts:
     kinds, rank = [kind for kind in START_DATES if kind in table.frame.columns], START_DATES.index
     if cohort in kinds or not kinds or (table.has("unit") and sales.has("unit")):
         sale = cohort if table.has(cohort) else None
-        if sale is None:
-            sales.require("unit") if sales.has("unit") else table.require("sale_date")
+        if sale is None and not sales.has("unit"):
+            table.require("sale_date")
     else:
         sale = min(kinds, key=lambda kind: abs(rank(kind) - rank(cohort)))
-        table.has(sale)
-        if table.column_places is None and {sale, cohort} != {"ship_date", "sale_date"}:
+        if table.has(sale) and table.column_places is None and {sale, cohort} != {"ship_date", "sale_date"}:
             table.findings.doubts.append(
                 f"{table.header(sale)!r} in {table.name} is taken to be {sales.header(cohort)!r} in {sales.name}."
             )

@@ -10,10 +10,12 @@ from wfjax.data.doubts import doubt_last_days, doubt_repeats, without_total
 from wfjax.data.events import Events
 from wfjax.data.findings import Findings
 from wfjax.data.last_period import find_last_period
+from wfjax.data.own_sales import once_for_all_subsystems, own_sales
 from wfjax.data.portfolio import LEADS, Portfolio
 from wfjax.data.products import read_families, read_products
-from wfjax.data.sales import Sales, once_for_all_subsystems, own_sales
+from wfjax.data.sales import Sales
 from wfjax.data.tables import Mask, Table
+from wfjax.data.threads import side_by_side
 from wfjax.wording import counted
 
 __all__ = ["portfolio_from_cohorts", "read_products"]
@@ -86,7 +88,11 @@ def _by_product(events: Events, kept: Mask, products: int) -> Events:
     if (events.product[1:] >= events.product[:-1]).all():
         return events.take(kept)
     key = np.where(kept, events.product, products).astype(np.uint16 if products < 2**16 else np.int32)
-    return events.take(np.argsort(key, kind="stable")[: np.count_nonzero(kept)])
+    order = np.argsort(key, kind="stable")[: np.count_nonzero(kept)]
+    columns = [events.sale, events.age, events.count, *events.details.values()]
+    sale, age, count, *details = side_by_side(lambda column: column.take(order), columns)
+    product = np.arange(products, dtype=np.int32).repeat(np.bincount(key, minlength=products)[:products])
+    return Events(product, sale, age, count, dict(zip(events.details, details, strict=True)))
 
 
 def _check_failures(table: Table, claims: Events, kept: Mask, sales: Sales) -> None:

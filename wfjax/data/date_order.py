@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wfjax.data.cells.dates import parse_date, possible_orders
+from wfjax.data.cells.names import period_named
 from wfjax.data.findings import quoted
 from wfjax.data.tables import Places, Table
 
@@ -39,7 +40,7 @@ def settle_order(table: Table, column: str, texts: list[str], places: Places, pe
         order = shown.pop()
     elif not differing or all(re.match(r"\s*\d+\.", text) for text in ordered):
         order = "dmy"  # nowhere does the month come first with dots
-    elif order := _firsts_of_months(ordered):
+    elif order := _firsts_of_months(ordered, monthly=column != "date" or period_named(table.header(column)) == "month"):
         table.findings.doubts.append(
             f"{table.name}: dates such as {quoted(texts[differing[0]])} are read {SPOKEN[order]}, as firsts of months. "
             "If they are days of January, give --date-order."
@@ -66,11 +67,11 @@ def _are_firsts(texts: list[str], order: str) -> bool:
     return bool((dates == dates.astype("datetime64[M]")).all())
 
 
-def _firsts_of_months(texts: list[str]) -> str:
-    """Return the order in which the dates are firsts of months over several years, and not a few days each January."""
+def _firsts_of_months(texts: list[str], *, monthly: bool) -> str:
+    """Return the order in which the dates are firsts of months, unless they may well be a few days of January."""
     for order in SPOKEN:
         years = np.unique(_days(texts, order).astype("datetime64[D]").astype("datetime64[Y]"))
-        if _are_firsts(texts, order) and 1 < len(years) < len(texts):
+        if _are_firsts(texts, order) and (1 < len(years) < len(texts) or (monthly and len(set(texts)) > 3)):
             return order
     return ""
 

@@ -5,21 +5,19 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from jaxtyping import Float, Int
 
 from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
-from wfjax.data.cells.dates import TIME_OF_DAY, Stamp, parse_date, possible_orders
+from wfjax.data.cells.dates import Stamp, parse_date, possible_orders
 from wfjax.data.cells.names import DATES, period_named, step_of
 from wfjax.data.cells.numerals import NO_VALUE
 from wfjax.data.date_order import settle_order
 from wfjax.data.findings import Findings
-from wfjax.data.tables import Places, Table, categorical
+from wfjax.data.tables import Places, Table
 from wfjax.errors import InputError
 
 NO_PERIOD = -(2**29)
 FAR_YEARS = 20
-MANY_DATES = 5_000
 
 
 class Dates(NamedTuple):
@@ -36,7 +34,7 @@ class Dating:
 
     def __init__(self, columns: Sequence[tuple[Table, str]], findings: Findings) -> None:
         self.findings = findings
-        distinct = {key: _distinct(*key) for key in columns}
+        distinct = {(table, column): table.categories(column) for table, column in columns}
         texts = [text for found, _ in distinct.values() for text in found[:200] if text.strip()]
         numbered = 2 * sum(step_of(text) is not None for text in texts) > len(texts)
         self.dates = {}
@@ -125,17 +123,6 @@ def read_stamps(
         table.findings.options.period == "week" and any(re.fullmatch(r"\d{4}-?(1[3-9]|[2-5]\d)", t) for t in texts)
     )
     return [parse_date(text, order, weeks=weeks) for text in texts]
-
-
-def _distinct(table: Table, column: str) -> tuple[list[str], Places]:
-    values = table.frame[column]
-    if isinstance(values.dtype, pl.Categorical) and len(values.dtype.categories.to_series()) > MANY_DATES:
-        # Times of day make nearly every row distinct.
-        codes = values.to_physical()
-        days = values.dtype.categories.to_series().str.replace(TIME_OF_DAY, "").str.replace(r"^(\d{5})\.\d+$", "$1")
-        values = categorical(days).gather(codes)
-        return Table(values.to_frame(column), table.name, table.row_numbers, table.findings).categories(column)
-    return table.categories(column)
 
 
 def _read(table: Table, column: str, texts: list[str], places: Places, peers: Iterable[str] | None) -> Dates:

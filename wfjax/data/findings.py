@@ -51,7 +51,7 @@ class Findings:
 
     @property
     def bad_rows(self) -> list[BadRow]:
-        return sorted(row for rows in self.faults for row in rows)
+        return sorted({row[:4]: row for rows in self.faults for row in rows}.values())
 
     def remarks(self) -> tuple[str, ...]:
         """Return what every command tells the user."""
@@ -69,7 +69,7 @@ class Findings:
 
     def settle(self) -> None:
         """Refuse the bad rows, or list them in the file that the user named."""
-        count, path = sum(map(len, self.faults)), self.options.skip_bad_rows
+        count, path = len(self.bad_rows), self.options.skip_bad_rows
         if path is not None:
             self._write(Path(path))
             if count:

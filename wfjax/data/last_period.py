@@ -26,6 +26,7 @@ def find_last_period(table: Table, claims: Events, sales: Sales, dating: Dating)
         unknown = np.isnan(claims.count) & (claims.age > 0) & (claims.period <= last)
         table.reject(unknown, lambda row: f"{table.cell('claims', row)}, in a period whose other claims are known")
         _check_columns(table, sales, dating, last)
+        _check_sheets(table, claims, last, dating.calendar.label(last))
     return last
 
 
@@ -77,3 +78,14 @@ def _check_columns(table: Table, sales: Sales, dating: Dating, last: int) -> Non
     if len(missing := np.setdiff1d(np.arange(launch + 1, last + 1), charted)):
         periods = label(missing[0]) + f" and {len(missing) - 1:,} more periods" * (len(missing) > 1)
         table.findings.doubts.append(f"{table.name}: the chart leaves out {periods}, which are read as free of claims.")
+
+
+def _check_sheets(table: Table, claims: Events, last: int, label: str) -> None:
+    """One product's sheet may not have been brought up to date."""
+    if table.sheets is None:
+        return
+    names, sheet = table.sheets
+    current = np.bincount(sheet, (claims.period >= last) & ~np.isnan(claims.count), len(names))
+    if stale := [name.removeprefix(f"{table.file}, ") for name, cells in zip(names, current, strict=True) if not cells]:
+        listed = ", ".join(stale[:5]) + f" and {len(stale) - 5:,} more" * (len(stale) > 5)
+        table.findings.doubts.append(f"There is no entry for {label} in {listed}. The blanks are read as no claims.")

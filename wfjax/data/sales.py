@@ -8,16 +8,16 @@ import polars as pl
 from jaxtyping import Float
 
 from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
-from wfjax.data.cells.names import START_DATES, period_named
+from wfjax.data.cells.names import period_named
 from wfjax.data.counts import per_period, without_reversals
 from wfjax.data.dating import NO_PERIOD, Dating
 from wfjax.data.events import Events
 from wfjax.data.layouts.gathering import OWN
-from wfjax.data.layouts.long import first_of
 from wfjax.data.limits import MOST_COHORTS
+from wfjax.data.own_sales import serials_of
 from wfjax.data.products import read_products, read_texts
 from wfjax.data.sources.sheet import refuse_above
-from wfjax.data.tables import Places, Table, as_text
+from wfjax.data.tables import Places, Table
 from wfjax.errors import InputError
 
 
@@ -78,7 +78,7 @@ class Sales:
 
     @cached_property
     def _serials(self) -> pl.DataFrame:
-        table, serials = self.table, _serials(self.table)
+        table, serials = self.table, serials_of(self.table)
         repeated = (~serials.is_first_distinct() & serials.is_not_null()).to_numpy()
         table.reject(repeated, lambda row: f"{table.cell('unit', row)}, as in an earlier row")
         self.rows.count[repeated] = 0
@@ -87,69 +87,12 @@ class Sales:
 
     def rows_of(self, table: Table, needed: np.ndarray) -> Places:
         """Return the row of sales with each row's serial number, or -1. Those `needed` must have one."""
-        found = _serials(table).to_frame().join(self._serials, on="unit", how="left", maintain_order="left")["row"]
+        found = serials_of(table).to_frame().join(self._serials, on="unit", how="left", maintain_order="left")["row"]
         rows = found.cast(pl.Int32).fill_null(-1).to_numpy()
         table.reject(
             needed & (rows < 0), lambda row: f"{table.cell('unit', row)}, which {self.table.name} does not have"
         )
         return rows
-
-
-def own_sales(claims: Table) -> tuple[Table, Table]:
-    """Split a table that holds its sales too: a cohort's units in each of its rows, or a row for every unit."""
-    start = first_of(claims, *START_DATES)
-    units = first_of(claims, "units", "count")
-    unclaimed = (
-        (as_text(claims.frame["claim_date"]).str.strip_chars().fill_null("") == "").to_numpy()
-        if claims.has("claim_date")
-        else np.zeros(len(claims), dtype=bool)
-    )
-    if start is None or not (units or (unclaimed.any() and not claims.has("claims"))):
-        raise InputError(f"{claims.name} holds claims only: give the units sold too, with --sales")
-    columns = ["product", "family", "stratum", "warranty", start, *[units or "unit"]]
-    sales = replace(claims, frame=claims.frame[[column for column in columns if claims.has(column)]])
-    if units:
-        sales = _first_of_each(sales.renamed(units, "units"), ["product", "stratum", start])
-        claims.findings.doubts.append(
-            f"{claims.name}: the units sold come from its column {claims.header(units)!r}, "
-            "so a sale period with no claims counts only if it has a row."
-        )
-    elif sales.has("unit"):
-        serials = _serials(sales)
-        sales = sales.take((serials.is_first_distinct() | serials.is_null()).to_numpy())
-    none = (
-        as_text(claims.frame["claims"]).str.contains("[1-9]").fill_null(False).not_().to_numpy()
-        if claims.has("claims")
-        else True
-    )
-    return claims.take(~(unclaimed & none)), sales
-
-
-def _first_of_each(sales: Table, columns: list[str]) -> Table:
-    """Keep one row of each cohort, whose units are repeated in the others or left blank."""
-    frame = sales.frame.with_columns(as_text(sales.frame["units"]).str.strip_chars().replace("", None))
-    key, units = [column for column in columns if sales.has(column)], pl.col("units")
-    stated = units.drop_nulls().first().over(key)
-    flags = frame.select(
-        differs=(units != stated).fill_null(False),
-        first=pl.struct(*key, units).is_first_distinct() & units.eq_missing(stated),
-    )
-    sales.reject(
-        flags["differs"].to_numpy(), lambda row: f"{sales.cell('units', row)}, unlike an earlier row of these sales"
-    )
-    return sales.take(flags["first"].to_numpy())
-
-
-def once_for_all_subsystems(sales: Table) -> Table:
-    """A chart with a row for each subsystem repeats the units."""
-    if "subsystem" not in sales.frame.columns:
-        return sales
-    sales = _first_of_each(sales, ["product", "stratum", *START_DATES, OWN])
-    return replace(sales, frame=sales.frame.drop("subsystem"))
-
-
-def _serials(table: Table) -> pl.Series:
-    return as_text(table.frame["unit"]).str.strip_chars().replace("", None)
 
 
 def _covers(table: Table, calendar: Calendar) -> Float[np.ndarray, " row"]:

@@ -152,7 +152,8 @@ class Table:
         values, stated = self.frame[column], self.findings.options.decimal
         if not values.dtype.is_numeric():
             points = not whole and (stated or self.decimal) == "."
-            values = values.cast(pl.String).cast(pl.Float64 if points else pl.Int64, strict=False)
+            parsed = pl.first().cast(pl.String).cast(pl.Float64 if points else pl.Int64, strict=False)
+            values = values.to_frame().lazy().select(parsed).collect(engine="streaming").to_series()
         if values.null_count() == self.frame[column].null_count():
             numbers = values.cast(pl.Float64).to_numpy()
             blank = np.isnan(numbers)

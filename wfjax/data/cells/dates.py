@@ -121,6 +121,8 @@ def _stamp(parts: dict[str, str], second: int) -> Stamp | None:
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year += 2000 if year <= LAST_SHORT_YEAR else 1900
+    if not 1600 <= year < 3000:
+        return None
     try:
         if "week" in parts:
             return Stamp((date.fromisocalendar(year, int(parts["week"]), 4) - EPOCH).days, "week")

@@ -52,23 +52,17 @@ def kind_of(outline: Outline) -> str | None:
 
 
 def gather(claims: Source, sales: Source, retired: Source, findings: Findings) -> Gathered:
-    sources = {
-        role: source
-        for role, source in {"claims": claims, "sales": sales, "retired": retired}.items()
-        if source is not None
-    }
+    given = {"claims": claims, "sales": sales, "retired": retired}
+    sources = {role: source for role, source in given.items() if source is not None or role == "claims"}
     opened = {"claims": open_outlines(claims, "claims", findings)}
-    for role in sources.keys() - {"claims"}:
+    for role in list(sources)[1:]:
         same = all(isinstance(s, str | os.PathLike) for s in (claims, sources[role])) and claims == sources[role]
         opened[role] = opened["claims"] if same else open_outlines(sources[role], role, findings)
     everything = list(dict.fromkeys(outline for role in sources for outline in opened[role]))
     check_sheet_names([outline.sheet for outline in everything], findings)
     check_mapping(findings)
 
-    chosen = {
-        role: _choose(opened.get(role, opened["claims"]), role, role in sources)
-        for role in ("claims", "sales", "retired")
-    }
+    chosen = {role: _choose(opened.get(role, opened["claims"]), role, role in sources) for role in given}
     chosen["sales"] = [outline for outline in chosen["sales"] if outline not in chosen["claims"]]
     note_unread(everything, [outline for outlines in chosen.values() for outline in outlines], findings)
     by_age = all(

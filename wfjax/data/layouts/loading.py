@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from wfjax.data.cells.dates import TIME_OF_DAY
 from wfjax.data.cells.names import DATES, TOTAL, is_period
 from wfjax.data.findings import Findings, some
 from wfjax.data.layouts.outline import NUMBER, Outline
 from wfjax.data.tables import Mask, Table, as_text, categorical
+from wfjax.data.threads import side_by_side
 
 BEYOND = "beyond the header"
 LAST_ROWS = 30
@@ -18,7 +20,9 @@ ANY_TOTAL = f"(?i)^(?:{TOTAL.pattern})$"
 PLAIN_TOTAL = r"(?i)^(?:.+ )?(?:sub)?totals?:?$|^(?:sum|summe|gesamt(?:ergebnis)?|totale|totaal|合計|合计):?$"
 
 
-def load(outline: Outline, columns: dict[str, int], keys: list[str], findings: Findings) -> Table:
+def load(
+    outline: Outline, columns: dict[str, int], keys: list[str], findings: Findings, *, whole_days: bool = False
+) -> Table:
     """Read `columns`, given by name and place. `keys` are those that hold a period in every row of data."""
     sheet, first = outline.sheet, outline.header_row + 1
     places = dict(columns)
@@ -27,9 +31,13 @@ def load(outline: Outline, columns: dict[str, int], keys: list[str], findings: F
     places |= {f" {name}": place for name, place in extras.items() if place not in columns.values()}
     body = sheet.body(first, sorted(set(places.values())))
     frame = pl.DataFrame({name: body[str(place)] for name, place in sorted(places.items(), key=lambda item: item[1])})
+    if whole_days:
+        frame = frame.with_columns(
+            _days(frame[name], outline.sample(columns[name])) for name in columns if name in DATES
+        )
     if findings.collects:
         # Millions of rows hold few distinct dates and names, and only those need to be understood.
-        frame = frame.with_columns(categorical(frame[name]) for name in columns if name in (*DATES, "product"))
+        frame = frame.with_columns(side_by_side(categorical, [frame[n] for n in columns if n in (*DATES, "product")]))
     table = Table(
         frame,
         sheet.name,
@@ -63,6 +71,15 @@ def load(outline: Outline, columns: dict[str, int], keys: list[str], findings: F
     return kept
 
 
+def _days(dates: pl.Series, sample: list[str]) -> pl.Series:
+    """Times of day would make nearly every row's date distinct."""
+    if dates.dtype == pl.Datetime:
+        return dates.dt.date()
+    if dates.dtype == pl.String and any(":" in cell for cell in sample):
+        return dates.str.replace(TIME_OF_DAY, "")
+    return dates
+
+
 def _margins(table: Table, keys: list[str]) -> Mask:
     suspect = np.zeros(len(table), dtype=bool)
     suspect[:1] = suspect[-LAST_ROWS:] = True
@@ -88,6 +105,9 @@ def _margins(table: Table, keys: list[str]) -> Mask:
         return texts.gather_every(len(rows), place).to_list()
 
     blank, dated = ~matches(".", names), matches("[0-9]", keys)
+    if len(filled := np.flatnonzero(~blank)):
+        # The last row may add up the ages too.
+        dated[filled[-1]] = matches("[0-9]", [key for key in keys if "age" not in key])[filled[-1]]
     total = matches(ANY_TOTAL, keys) | (matches(PLAIN_TOTAL, names[:3]) & ~dated)
     note = matches("^#", names[:1]) & ~matches("[0-9]", names[1:]) & bool(keys)
     # A row of units of measure, below the header.

@@ -10,8 +10,9 @@ from wfjax.data.cells.dates import MONTHS, is_date
 from wfjax.data.cells.names import DATES, START_DATES, period_named, words
 from wfjax.data.findings import Findings
 from wfjax.data.layouts.loading import load
-from wfjax.data.layouts.outline import NUMBER, Outline
+from wfjax.data.layouts.outline import NUMBER, Outline, column_mapping
 from wfjax.data.tables import Table, as_text
+from wfjax.errors import InputError
 
 YEARS = ("year", *(date.replace("_date", "_year") for date in DATES[:-1]))
 _SHARED = ("product", "stratum", "unit", "date", "count", "units", *START_DATES, *YEARS)
@@ -34,7 +35,7 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
         columns["date"] = outline.down
     keys = [key for key in ("claim_date", "retire_date", "age", "age_days", "date") if key in columns][:1]
     keys += [key for key in START_DATES if key in columns][:1]
-    return with_years(load(outline, columns, keys, findings))
+    return with_years(load(outline, columns, keys, findings, whole_days=kind != "series"))
 
 
 def with_years(table: Table) -> Table:
@@ -63,7 +64,7 @@ def as_sales(table: Table) -> Table:
     if not first_of(table, *START_DATES):
         table = adopt(table, "sale_date", "date")
         table.require("sale_date")
-    return _counted(adopt(table, "units", "count", "value"), "units")
+    return set_aside(_counted(adopt(table, "units", "count", "value"), "units"), "date", "count", "value")
 
 
 def as_retired(table: Table) -> Table:
@@ -80,7 +81,7 @@ def as_claims(table: Table) -> Table:
     missing = {"sale_date": (*START_DATES, "unit"), "claim_date": ("claim_date", "age", "age_days")}
     table.require(*(column for column, others in missing.items() if not first_of(table, *others)))
     plain_units = words(table.header("units")) == ["units"]
-    return _counted(adopt(table, "claims", "count", *["units"] * plain_units), "claims")
+    return set_aside(_counted(adopt(table, "claims", "count", *["units"] * plain_units), "claims"), "date")
 
 
 def as_ages(table: Table) -> Table:
@@ -90,22 +91,39 @@ def as_ages(table: Table) -> Table:
 
 def adopt(table: Table, column: str, *others: str) -> Table:
     """Where the table has no `column`, let the first of the vaguer `others` stand for it."""
-    other = None if table.has(column) else first_of(table, *others)
-    return table.renamed(other, column) if other else table
+    if not table.has(column):
+        other = first_of(table, *others)
+        return table.renamed(other, column) if other else table
+    own, counts = table.header(column), table.header("count")
+    if "count" in others and "count" in table.frame.columns and own.lower() != column and not _stated(table, column):
+        table.findings.doubts.append(
+            f'{table.name}: {own!r} is read as the {column}. If {counts!r} is, give --column "{column}={counts}".'
+        )
+    return table
+
+
+def set_aside(table: Table, *columns: str) -> Table:
+    """List as not read the vaguer columns that nothing adopted."""
+    spare = [column for column in columns if column in table.frame.columns]
+    unread = table.unread | {table.header(column): [] for column in spare}
+    return replace(table, frame=table.frame.drop(spare), unread=unread) if spare else table
+
+
+def _stated(table: Table, column: str) -> bool:
+    return column in column_mapping(table.findings.options)
 
 
 def _counted(table: Table, column: str) -> Table:
     """With no count, each row is one unit or claim. But a count under a header that we do not know must not be lost."""
-    stated = any(not header for name, header in (table.findings.options.columns or {}).items() if name == column)
-    if table.has(column) or stated or not len(table):
+    if table.has(column) or _stated(table, column) or not len(table):
         return table
     whole = [header for header, cells in table.unread.items() if cells and all(map(_is_count, cells))]
     identified = bool(first_of(table, "unit", "claim_id") if "claim_id" not in table.rivals else True)
     if not identified and (whole or not _looks_like_records(table)):
         try:
             table.require(column)
-        except ValueError as error:
-            raise type(error)(f'{error}, or --column "{column}=" if each row counts as one') from None
+        except InputError as error:
+            raise InputError(f'{error}, or --column "{column}=" if each row counts as one') from None
     if whole:
         table.findings.doubts.append(
             f"{table.name}: each row counts as one. "

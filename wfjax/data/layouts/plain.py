@@ -28,6 +28,7 @@ def plain_table(source: Source, role: str, findings: Findings | None = None, fie
     if not columns:
         raise InputError(f"{outline.sheet.name}: it has no header")
     found = {field: outline.candidates[field] for field in fields if outline.has(field)}
-    table = load(outline, columns | {field: places[0] for field, places in found.items()}, [], findings)
+    columns |= {field: places[0] for field, places in found.items()}
+    table = load(outline, columns, [], findings, whole_days=True)
     rivals = {field: [outline.headers[place] for place in places] for field, places in found.items() if len(places) > 1}
     return replace(table, rivals=rivals) if rivals else table

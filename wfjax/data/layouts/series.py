@@ -54,6 +54,7 @@ def _table(outline: Outline, findings: Findings) -> Table:
         table, layout = long.load_long(outline, "series", findings), "series"
         table = long.adopt(long.adopt(table, "date", *START_DATES[::-1], "claim_date"), "value", *VALUES[1:])
         table.require("date", "value")
+        table = long.set_aside(table, *START_DATES, "claim_date", *VALUES[1:])
         others = [header for header in numeric if header not in (table.header("date"), table.header("value"))]
         if not table.has("product") and (others := [header for header in others if header.lower() != "year"]):
             findings.doubts.append(f"{table.name}: {table.header('value')!r} is the series, and not {some(others)}.")

@@ -48,7 +48,7 @@ def read_delimited(path: Path, name: str, findings: Findings) -> Sheet:
     slow = partial(_read_slowly, content, separator, name, findings)
 
     def body(first: int, places: list[int]) -> pl.DataFrame:
-        if small:
+        if len(start) < SMALL_BYTES // 10:
             return slow(first, places)
         try:
             cells = _scan(content, separator, width + 1, first).select(map(str, places)).collect()
