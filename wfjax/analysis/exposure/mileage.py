@@ -30,7 +30,7 @@ class Mileages(NamedTuple):
 
     group: Int[np.ndarray, " claim"]
     mileage: Float[np.ndarray, " claim"]
-    count: Float[np.ndarray, " claim"]
+    claims: Float[np.ndarray, " claim"]
     age: Float[np.ndarray, " claim"]  # the best estimate, in periods
     kind: Int[np.ndarray, " claim"]
     true_ages: TrueAges

@@ -26,7 +26,7 @@ class Readings(NamedTuple):
     group: Int[np.ndarray, " row"]
     kind: Int[np.ndarray, " row"]
     rate: Float[np.ndarray, " row"]
-    count: Float[np.ndarray, " row"]
+    claims: Float[np.ndarray, " row"]
 
     def take(self, kept: Bool[np.ndarray, " row"]) -> "Readings":
         return Readings(*(column[kept] for column in self))
@@ -96,7 +96,7 @@ def _likelihood(
     cells, place = np.unique(
         (readings.group * np.int64(kinds) + readings.kind) * span + steps - lowest, return_inverse=True
     )
-    count, (group, kind) = np.bincount(place, readings.count), np.divmod(cells // span, kinds)
+    count, (group, kind) = np.bincount(place, readings.claims), np.divmod(cells // span, kinds)
     stretch = true_ages.mean[:, None] / true_ages.ages
     log_rates, weights = ((cells % span + lowest) * LOG_STEP)[:, None] + np.log(stretch)[kind], true_ages.weights[kind]
     rates = np.exp(log_rates)
