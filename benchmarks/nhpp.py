@@ -17,7 +17,7 @@ from benchmarks.measure import print_table, timed, timed_process
 from wfjax.analysis.groups import load_histories
 from wfjax.batch import map_rows, take_rows
 from wfjax.models.curves import CURVES
-from wfjax.models.estimation import estimate_nhpp
+from wfjax.models.estimation import MIXING_STARTS, estimate_nhpp
 from wfjax.models.history import AgeTotals, History
 from wfjax.models.poisson import PoissonProcess
 
@@ -65,13 +65,13 @@ def _many_cohorts(history: History, sample: int) -> dict:
     def fit(row: int) -> float:
         data = history.exposure[row], history.claims[row]
         loss = scipy_fits.mnhpp_loss(CURVE, *data, history.edges[1:], THETA)
-        starts = [np.append(scipy_fits.start(CURVE, *data), np.log(mixing)) for mixing in (1e4, 2)]
+        starts = [np.append(scipy_fits.start(CURVE, data[0] * f, data[1]), np.log(a)) for a, f in MIXING_STARTS]
         return scipy_fits.best_log_likelihood(CURVE, loss, starts)
 
     peer, loop = _loop(fit, sample, products)
     rows = {"SciPy L-BFGS-B loop": (loop, None), "wfjax, from the same arrays, with standard errors": ours[1:]}
     _print(
-        f"wMNHPP: {products:,} products, 36 cohorts, theta {THETA}, two starts",
+        f"wMNHPP: {products:,} products, 36 cohorts, theta {THETA}, three starts",
         rows,
         [peer, ours.result.log_likelihood[:sample]],
     )

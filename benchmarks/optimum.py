@@ -12,10 +12,14 @@ THETA = 0.1
 CASES = [("nhpp", "weibull"), ("nhpp", "lognormal"), ("wmnhpp", "inverse-weibull"), ("wmnhpp", "loglogistic")]
 
 
+def varied_portfolio(products: int, seed: int) -> wfjax.Portfolio:
+    regime = {"units": (5, 5000), "first_year": (0.003, 0.5), "shape": (0.3, 3), "drift": 0.05, "wear_out": 0.1}
+    return wfjax.datasets.simulate(products, 36, staggered=True, seed=seed, mixing=3.0, **regime).portfolio()
+
+
 def shortfalls(model: str, curve: str, products: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return by how much SciPy's log-likelihood beats ours, and our status. A fallback has no shortfall, but NaN."""
-    regime = {"units": (5, 5000), "first_year": (0.003, 0.5), "shape": (0.3, 3), "drift": 0.05, "wear_out": 0.1}
-    portfolio = wfjax.datasets.simulate(products, 36, staggered=True, seed=seed, mixing=3.0, **regime).portfolio()
+    portfolio = varied_portfolio(products, seed)
     fits = wfjax.fit(portfolio, model, curve=curve, theta=THETA if model == "wmnhpp" else None).to_frame()
     history, gaps = load_histories(portfolio, np.arange(products), 36)[0], np.full(products, np.nan)
     for row in np.flatnonzero(fits["model"] == model):
@@ -33,7 +37,7 @@ def shortfalls(model: str, curve: str, products: int, seed: int) -> tuple[np.nda
 def run(quick: bool) -> dict:
     rows = []
     for seed, (model, curve) in enumerate(CASES[:: 3 if quick else 1]):
-        gaps, status = shortfalls(model, curve, 20 if quick else 700, seed)
+        gaps, status = shortfalls(model, curve, 20 if quick else 700, seed + 10)
         short = gaps > TOLERANCE
         unflagged = short & np.isin(status, ["ok", "rescued"])
         rows.append([model, curve, len(gaps), np.isfinite(gaps).sum(), short.sum(), unflagged.sum(), np.nanmax(gaps)])

@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import wfjax
-from benchmarks.optimum import TOLERANCE, shortfalls
+from benchmarks.optimum import TOLERANCE, shortfalls, varied_portfolio
 from wfjax.analysis.fitters import poisson
 
 
@@ -47,6 +47,14 @@ def test_fits_reach_scipys_best_optimum(model, curve):
     assert np.isfinite(gaps).sum() > 20
     assert np.nanmax(gaps) < TOLERANCE
     assert abs(np.nanmedian(gaps)) < TOLERANCE
+
+
+def test_a_peak_far_from_the_poisson_limit_is_found():
+    # SciPy's optimum for this product has a mixing at its lower bound, and a log-likelihood higher by 31.
+    fits = wfjax.fit(
+        varied_portfolio(700, seed=2).select(np.array([114])), "wmnhpp", curve="inverse-weibull", theta=0.1
+    )
+    assert fits.to_frame()["mixing", "shape"].row(0) == pytest.approx((0.1, 0.324), abs=1e-3)
 
 
 def test_a_fit_that_did_not_converge_is_rescued_by_the_other_solver(fit):

@@ -16,8 +16,9 @@ from wfjax.solvers.small_linalg import invert_free
 
 # A free curve absorbs the gamma factor, so the mixing often runs toward the Poisson limit and needs a bound.
 MIXING_BOUNDS = (0.1, 1e4)
-# The mixed likelihood often has one peak at the Poisson limit and another inside.
-MIXING_STARTS = (1e4, 2.0)
+# The mixed likelihood has a peak at the Poisson limit, and often others where the factor lies far above or below 1.
+# Each start is a mixing and a factor.
+MIXING_STARTS = ((1e4, 1.0), (0.2, 10.0), (0.2, 1 / 30))
 
 
 class Estimate(NamedTuple):

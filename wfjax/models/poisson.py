@@ -1,6 +1,6 @@
 """Akbarov and Wu's four models: NHPP and gamma-mixed NHPP, each with or without recency weights."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, NamedTuple
 
 import jax
@@ -114,18 +114,19 @@ class PoissonProcess:
         final_starts = MIXING_STARTS if self.mixed else MIXING_STARTS[:1]
         # One start is enough to rank forecasts.
         grid_starts = {None: (), "forecast": final_starts[:1], "likelihood": final_starts}[self.theta_rule]
-        trials = [(theta, a) for theta in THETA_GRID for a in grid_starts] + [(np.nan, a) for a in final_starts]
-        starts, totals = self.curve.starts(history.by_age()), running_totals(history, jnp.ones_like(numbers))
+        trials = [(theta, *a) for theta in THETA_GRID for a in grid_starts] + [(np.nan, *a) for a in final_starts]
+        by_age, totals = history.by_age(), running_totals(history, jnp.ones_like(numbers))
         training = self._training(history, numbers)
         constants = period_constants(history)
 
-        def attempt(best: tuple[Scalar, Scalar], trial: Float[Array, " 2"]) -> tuple[tuple[Scalar, Scalar], Estimate]:
+        def attempt(best: tuple[Scalar, Scalar], trial: Float[Array, " 3"]) -> tuple[tuple[Scalar, Scalar], Estimate]:
             final = jnp.isnan(trial[0])
             theta = jnp.where(final, best[1], trial[0])
             weights = recency_weights(numbers * (training | final), theta) * numbers[-1]
             data = reweighted(totals, history, weights) if self.mixed else history.by_age(weights)
             # A singular trial fit must not spoil the final one's gradient.
             data = jax.tree.map(lambda x: jnp.where(final, x, jax.lax.stop_gradient(x)), data)
+            starts = self.curve.starts(replace(by_age, exposure=by_age.exposure * trial[2]))
             if self.mixed:
                 found = estimate_mnhpp(self.curve, data, starts, trial[1], self.solver)
             else:
