@@ -178,3 +178,11 @@ def test_sales_beside_a_quantity_may_be_money(read):
 
 def test_a_total_row_that_adds_up_the_ages_too(read):
     assert read("product,age,at_risk,claims / A,1,9,2 / A,2,9,3 / Total,3,18,5").products == ("A",)
+
+
+def test_many_records_are_added_up_by_cell(read, cells, monkeypatch):
+    monkeypatch.setattr("wfjax.data.cohorts.MANY_RECORDS", 0)
+    rows = ["A,2024-01-05,2024-02-07,10", "B,2024-02-09,2024-02-11,3", "A,2024-01-05,2024-03-02,7"] * 9
+    portfolio = read(" / ".join(["product,sale_date,claim_date,cost", *rows]), SALES, as_of="2024-02")
+    assert cells(portfolio) == {("2024-01", "2024-02"): 9, ("2024-02", "2024-02"): 9}
+    assert (portfolio.claims.product.tolist(), portfolio.claims.details["cost"].tolist()) == ([0, 1], [90, 27])

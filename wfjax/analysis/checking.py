@@ -110,7 +110,8 @@ def check(claims: Source, sales: Source = None, **options: Any) -> Check:
     bound.apply_defaults()
     arguments, findings = bound.arguments, findings_for(bound.arguments)
     reading = {name: arguments[name] for name in Reading.__annotations__}
-    facts, products, notes, error = {}, pl.DataFrame(), (), None
+    facts, products, error = {}, pl.DataFrame(), None
+    notes: tuple[str, ...] = ()
     try:
         if sales is None and arguments["retired"] is None and is_series(claims, **reading):
             series = series_with(claims, gaps or "error", findings)

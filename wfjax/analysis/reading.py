@@ -85,8 +85,9 @@ def read(
 def findings_for(arguments: Mapping[str, Any]) -> Findings:
     """Start a reading with the arguments of `read`."""
     stated = {option.name: arguments[option.name] for option in fields(ReadOptions)}
-    lags = {name: str(lag) not in ("0", "0.0") for name, lag in stated.items() if "lag" in name and lag is not None}
-    return Findings(ReadOptions(**stated | lags))
+    for name in ("sales_lag", "reporting_lag"):
+        stated[name] = None if stated[name] is None else str(stated[name]) not in ("0", "0.0")
+    return Findings(ReadOptions(**stated))
 
 
 def adjusted(portfolio: Portfolio, arguments: Mapping[str, Any]) -> Portfolio:

@@ -184,7 +184,7 @@ def _claim_periods(table: Table, began: _Sold, dating: Dating) -> tuple[Places, 
 
 
 def _check_sales(table: Table, events: Events, column: str, day: Days, sale_day: Days, sales: Sales) -> None:
-    label, real = sales.calendar.label, np.abs(events.count) > 0
+    label, real = sales.calendar.label, (events.count > 0) | (events.count < 0)
     name = "the claim in" if table.column_places is not None else table.header(column)
     table.reject(
         (events.age < 0) & real,

@@ -1,6 +1,7 @@
 """Long tables of sales, claims and removals to a Portfolio."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from wfjax.data.threads import side_by_side
 from wfjax.wording import counted
 
 __all__ = ["portfolio_from_cohorts", "read_products"]
+
+MANY_RECORDS = 1_000_000
 
 
 def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | None, findings: Findings) -> Portfolio:
@@ -71,7 +74,7 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
         calendar=dating.calendar,
         last_period=last,
         sales=sales.events(),
-        claims=_by_product(claimed, kept & claims.good, len(sales.products)),
+        claims=_in_order(claimed, kept & claims.good, sales, last),
         retired=removed,
         repairable=options.repairable,
         stated_timing=options.timing,
@@ -83,6 +86,21 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
     return without_total(_with_charted_ages(portfolio, claims, claimed), findings)
 
 
+def _in_order(claims: Events, kept: Mask, sales: Sales, last: int) -> Events:
+    """Where millions of records fall in far fewer cells, adding them up is quicker than sorting them."""
+    ages, cost = last + 1 - sales.first, claims.details.get("cost", np.zeros(0))
+    cells = len(sales.units) * ages
+    if ages < 1 or len(claims) < max(MANY_RECORDS, cells) or claims.details.keys() - {"cost"} or np.isnan(cost).any():
+        return _by_product(claims, kept, len(sales.products))
+    cell = sales.place(claims) * ages + claims.age
+    cell[~kept] = cells
+    sum_by_cell = partial(np.bincount, cell.astype(np.intp))
+    count, *details = side_by_side(sum_by_cell, [claims.count, *claims.details.values()], len(claims))
+    filled = np.flatnonzero(count[:cells])
+    product, since, age = np.array(np.unravel_index(filled, (len(sales.products), sales.span, ages)), dtype=np.int32)
+    return Events(product, sales.first + since, age, count[filled], {"cost": details[0][filled]} if details else {})
+
+
 def _by_product(events: Events, kept: Mask, products: int) -> Events:
     """Keep and sort the rows in one step. NumPy sorts 16-bit numbers in linear time."""
     if (events.product[1:] >= events.product[:-1]).all():
@@ -90,7 +108,7 @@ def _by_product(events: Events, kept: Mask, products: int) -> Events:
     key = np.where(kept, events.product, products).astype(np.uint16 if products < 2**16 else np.int32)
     order = np.argsort(key, kind="stable")[: np.count_nonzero(kept)]
     columns = [events.sale, events.age, events.count, *events.details.values()]
-    sale, age, count, *details = side_by_side(lambda column: column.take(order), columns)
+    sale, age, count, *details = side_by_side(lambda column: column.take(order), columns, len(order))
     product = np.arange(products, dtype=np.int32).repeat(np.bincount(key, minlength=products)[:products])
     return Events(product, sale, age, count, dict(zip(events.details, details, strict=True)))
 

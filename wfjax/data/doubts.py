@@ -100,7 +100,7 @@ def portfolio_doubts(portfolio: Portfolio, findings: Findings) -> Iterator[str]:
         yield from _period_doubts(portfolio, by_period, exposure, first, findings)
     selling = np.flatnonzero(sales)
     if 0 < len(idle := np.flatnonzero(sales[: selling[-1]] == 0)) <= len(selling) / 4:
-        yield f"No sales are listed in {some((portfolio.calendar.label(first + period) for period in idle), 3)}."
+        yield f"No sales are listed in {some(map(portfolio.calendar.label, (first + idle).tolist()), 3)}."
     reached, oldest = sales.cumsum()[::-1], int(claims.age.max(initial=0))
     rate = by_age[max(oldest - 2, 0) : oldest + 1].sum() / reached[max(oldest - 2, 0) : oldest + 1].sum()
     if oldest > 1 and np.isinf(cover) and rate * reached[oldest + 1 :].sum() >= 2 * TELLING_CLAIMS:
@@ -128,7 +128,7 @@ def _period_doubts(
         yield f"Sales start in {label(first)}, but claims only in {label(first + start)}. Earlier ones may be missing."
     gaps = [
         label(first + period)
-        for period in np.flatnonzero(claims[:end] == 0)
+        for period in np.flatnonzero(claims[:end] == 0).tolist()
         if period > start
         and min(claims[claimed[np.searchsorted(claimed, period) + np.array([-1, 0])]]) >= TELLING_CLAIMS
     ]

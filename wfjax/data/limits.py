@@ -1,4 +1,4 @@
-"""How much can be read. Each limit lies far above real use, and is tested before the memory is taken."""
+"""How much can be read. Each limit lies far above real use."""
 
 MOST_FILE_BYTES = 8 * 10**9
 MOST_UNPACKED_BYTES = 2 * 10**9  # of a workbook or a gzip file

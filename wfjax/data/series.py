@@ -129,7 +129,7 @@ def _fill(series: SeriesSet, rule: str, source: str) -> SeriesSet:
         return series
     gappy = np.flatnonzero(np.add.reduceat(missing, series.stop - series.length))
     first_gap = series.last[gappy[0]] - (series.stop[gappy[0]] - 1 - np.argmax(missing))
-    for row in gappy:
+    for row in gappy.tolist():
         values = series.history(row)
         blank = np.isnan(values)
         if blank.all():

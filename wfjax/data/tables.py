@@ -38,6 +38,7 @@ class Table:
     # A chart has a row here for each of its cells, and rows may come from several sheets.
     column_places: Places | None = None
     sheets: tuple[Sequence[str], Places] | None = None
+    _categories: dict[str, tuple[list[str], Places]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return self.frame.height
@@ -117,16 +118,10 @@ class Table:
             for row, values in zip(rows.tolist(), cells.to_dicts() or [{}] * len(rows), strict=True)
         ]
 
-    @cached_property
-    def _categories(self) -> dict[str, tuple[list[str], Places]]:
-        return {}
-
     def categories(self, column: str) -> tuple[list[str], Places]:
         """Return the distinct texts, in no set order, and each row's place among them. Blanks are ''."""
         if column not in self._categories:
-            coded = self.frame[column]
-            if not isinstance(coded.dtype, pl.Categorical) or coded.dtype.categories.is_global():
-                coded = categorical(coded)
+            coded = categorical(self.frame[column])
             codes = coded.to_physical()
             firsts = codes.arg_unique()
             places = np.zeros(int(codes.max() or 0) + 2, dtype=np.int32)  # type: ignore[arg-type]
@@ -190,6 +185,8 @@ def as_text(values: pl.Series) -> pl.Series:
 
 
 def categorical(values: pl.Series) -> pl.Series:
+    if isinstance(values.dtype, pl.Categorical) and not values.dtype.categories.is_global():
+        return values
     kind = pl.Categorical(pl.Categories.random())
     if values.dtype == pl.String:
         return values.cast(kind)

@@ -164,7 +164,7 @@ def _numbered(
         raise InputError(f"{claims.name}: the ages start at {steps[0]}, so the claims at earlier ages are unknown")
     named = {"age": f"age in {unit}s" if (unit := period_named(title)) else "age"}
     if by_age:
-        added = {"age": pl.Series(step), "last_age": pl.lit(steps[-1])}
+        added = {"age": pl.Series(step), "last_age": pl.Series(np.full(len(step), steps[-1]))}
         claims.findings.details.append(f"{claims.name}: age 1 is the period after the sale, and 0 the sale's own.")
     else:
         added = {"step": pl.Series(position + min(steps[0], 1))}

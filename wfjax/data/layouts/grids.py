@@ -79,7 +79,7 @@ def products_across(outline: Outline, date: str, value: str, findings: Findings)
     table = load_grid(outline, columns, across, findings) if across else load(outline, columns, [date], findings)
     if not across:
         table.require(value)
-    if wordy := [outline.headers[place] for place in others if place not in (*numeric, *columns.values())]:
+    if wordy := [outline.headers[place] for place in sorted(set(others) - {*numeric, *columns.values()})]:
         findings.doubts.append(f"{table.name}: no numbers start the columns {some(wordy)}, and they are not read.")
     return replace(lay_flat(table, outline, across, "product", value)[0], labels=())
 

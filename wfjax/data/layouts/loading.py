@@ -25,19 +25,17 @@ def load(
 ) -> Table:
     """Read `columns`, given by name and place. `keys` are those that hold a period in every row of data."""
     sheet, first = outline.sheet, outline.header_row + 1
-    places = dict(columns)
+    places, taken = dict(columns), set(columns.values())
     leftmost = next((place for place in range(len(outline.headers)) if outline.headers[place]), 0)
     extras = {"leftmost": leftmost} | ({BEYOND: len(outline.headers)} if sheet.is_text else {})
-    places |= {f" {name}": place for name, place in extras.items() if place not in columns.values()}
-    body = sheet.body(first, sorted(set(places.values())))
+    places |= {f" {name}": place for name, place in extras.items() if place not in taken}
+    # Millions of rows hold few distinct dates and names, and only those need to be understood.
+    coded = [name for name in columns if name in (*DATES, "product") and findings.collects]
+    timed = [name for name in columns if name in DATES and any(":" in cell for cell in outline.sample(columns[name]))]
+    body = sheet.body(first, sorted(set(places.values())), {columns[name] for name in coded if name not in timed})
     frame = pl.DataFrame({name: body[str(place)] for name, place in sorted(places.items(), key=lambda item: item[1])})
-    if whole_days:
-        frame = frame.with_columns(
-            _days(frame[name], outline.sample(columns[name])) for name in columns if name in DATES
-        )
-    if findings.collects:
-        # Millions of rows hold few distinct dates and names, and only those need to be understood.
-        frame = frame.with_columns(side_by_side(categorical, [frame[n] for n in columns if n in (*DATES, "product")]))
+    frame = frame.with_columns(_days(frame[name]) for name in timed if whole_days)
+    frame = frame.with_columns(side_by_side(categorical, [frame[name] for name in coded], frame.height))
     table = Table(
         frame,
         sheet.name,
@@ -54,12 +52,13 @@ def load(
         unread={
             header: outline.sample(place)
             for place, header in enumerate(outline.headers)
-            if header and place not in columns.values()
+            if header and place not in taken
         },
         heading=outline.heading,
     )
     if any(map(any, sheet.head[: outline.header_row])):
         findings.details.append(f"{sheet.name}: the header is in row {sheet.first_row + outline.header_row}.")
+    side_by_side(table.categories, coded, len(table))
     table = table.take(~_margins(table, keys))
     if (beyond := f" {BEYOND}") in frame.columns and table.frame[beyond].count():
         # Such as 1,200 without its quotation marks. Words beside the table are only a note.
@@ -71,21 +70,17 @@ def load(
     return kept
 
 
-def _days(dates: pl.Series, sample: list[str]) -> pl.Series:
+def _days(dates: pl.Series) -> pl.Series:
     """Times of day would make nearly every row's date distinct."""
-    if dates.dtype == pl.Datetime:
-        return dates.dt.date()
-    if dates.dtype == pl.String and any(":" in cell for cell in sample):
-        return dates.str.replace(TIME_OF_DAY, "")
-    return dates
+    return dates.dt.date() if dates.dtype == pl.Datetime else dates.cast(pl.String).str.replace(TIME_OF_DAY, "")
 
 
 def _margins(table: Table, keys: list[str]) -> Mask:
     suspect = np.zeros(len(table), dtype=bool)
     suspect[:1] = suspect[-LAST_ROWS:] = True
     for key in keys:
-        texts, places = table.categories(key)
-        odd = pl.Series(texts, dtype=pl.String).str.contains(rf"^\D*$|^\s*#|{ANY_TOTAL}").to_numpy()
+        distinct, places = table.categories(key)
+        odd = pl.Series(distinct, dtype=pl.String).str.contains(rf"^\D*$|^\s*#|{ANY_TOTAL}").to_numpy()
         if odd.any():
             suspect |= odd[places]
     if not keys and table.frame.width:
@@ -99,7 +94,7 @@ def _margins(table: Table, keys: list[str]) -> Mask:
 
     def matches(pattern: str, columns: list[str]) -> Mask:
         found = texts.str.contains(pattern).to_numpy().reshape(len(names), len(rows))
-        return found[[name in columns for name in names]].any(axis=0)
+        return found[np.isin(names, columns)].sum(axis=0) > 0
 
     def cells(place: int) -> list[str]:
         return texts.gather_every(len(rows), place).to_list()

@@ -15,6 +15,7 @@ from wfjax.data.tables import Table, as_text
 from wfjax.errors import InputError
 
 YEARS = ("year", *(date.replace("_date", "_year") for date in DATES[:-1]))
+EVENT_DATES: tuple[str, ...] = ("claim_date", "retire_date", "age", "age_days", "date")
 _SHARED = ("product", "stratum", "unit", "date", "count", "units", *START_DATES, *YEARS)
 COLUMNS = {
     "sales": (*_SHARED, "family", "warranty", "value"),
@@ -33,8 +34,7 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
     columns = {field: outline.fields[field] for field in COLUMNS[kind] if outline.has(field)}
     if kind == "series" and outline.down is not None and outline.down not in columns.values():
         columns["date"] = outline.down
-    keys = [key for key in ("claim_date", "retire_date", "age", "age_days", "date") if key in columns][:1]
-    keys += [key for key in START_DATES if key in columns][:1]
+    keys = [key for kinds in (EVENT_DATES, START_DATES) for key in [kind for kind in kinds if kind in columns][:1]]
     return with_years(load(outline, columns, keys, findings, whole_days=kind != "series"))
 
 
@@ -105,7 +105,7 @@ def adopt(table: Table, column: str, *others: str) -> Table:
 def set_aside(table: Table, *columns: str) -> Table:
     """List as not read the vaguer columns that nothing adopted."""
     spare = [column for column in columns if column in table.frame.columns]
-    unread = table.unread | {table.header(column): [] for column in spare}
+    unread: dict[str, list[str]] = table.unread | {table.header(column): [] for column in spare}
     return replace(table, frame=table.frame.drop(spare), unread=unread) if spare else table
 
 

@@ -47,11 +47,14 @@ def read_delimited(path: Path, name: str, findings: Findings) -> Sheet:
     refuse_above(width, MOST_COLUMNS, "columns", name)
     slow = partial(_read_slowly, content, separator, name, findings)
 
-    def body(first: int, places: list[int]) -> pl.DataFrame:
+    def body(first: int, places: list[int], coded: set[int]) -> pl.DataFrame:
         if len(start) < SMALL_BYTES // 10:
             return slow(first, places)
+        # Coded as they stream by, the texts are never held in memory.
+        codes = [pl.col(str(place)).cast(pl.Categorical(pl.Categories.random())) for place in coded]
         try:
-            cells = _scan(content, separator, width + 1, first).select(map(str, places)).collect()
+            rows = _scan(content, separator, width + 1, first).select(map(str, places))
+            cells = rows.with_columns(codes).collect(engine="streaming")
         except pl.exceptions.PolarsError:
             return slow(first, places)
         refuse_above(cells.height, MOST_ROWS, "rows", name)

@@ -11,6 +11,8 @@ from wfjax.data.limits import MOST_COLUMNS, MOST_ROWS
 from wfjax.errors import InputError
 
 HEAD_ROWS = 120
+# Takes the places of a first row, of some columns, and of those that may come as categories. It names columns by place.
+Body = Callable[[int, list[int], set[int]], pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,7 @@ class Sheet:
     name: str  # for messages
     file: str
     head: list[list[str]]  # the first rows, as trimmed text
-    # Takes the place of a first row and of some columns, and names the columns by their places.
-    body: Callable[[int, list[int]], pl.DataFrame]
+    body: Body
     first_row: int = 1  # the number that the user's editor gives to `head[0]`
     title: str = ""  # its tab in a workbook
     decimal: str | None = "."  # the mark that such files usually have
@@ -78,8 +79,8 @@ def _head(cells: pl.DataFrame) -> list[list[str]]:
     return [["" if cell is None else clean(str(cell)) for cell in row] for row in cells.head(HEAD_ROWS).iter_rows()]
 
 
-def _slicer(cells: pl.DataFrame, header_rows: int) -> Callable[[int, list[int]], pl.DataFrame]:
-    def body(start: int, places: list[int]) -> pl.DataFrame:
+def _slicer(cells: pl.DataFrame, header_rows: int) -> Body:
+    def body(start: int, places: list[int], _: set[int]) -> pl.DataFrame:
         return cells[[str(place) for place in places if place < cells.width]].slice(start - header_rows)
 
     return body
