@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 
+import wfjax
 from benchmarks import cases
 from wfjax.analysis.registry import MODELS
 from wfjax.batch import chunks, map_rows
@@ -32,7 +33,8 @@ def lowered(monkeypatch):
     monkeypatch.setattr(chunks, "compiled_program", export)
     # One width for any number of rows, so that each program is exported once.
     monkeypatch.setattr(chunks, "plan_layout", lambda _, devices, count, *rest: plan_layout("gpu", devices, 16, *rest))
-    return names
+    with wfjax.running(threads=1):
+        yield names
 
 
 def harmless(result):

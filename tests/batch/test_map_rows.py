@@ -65,14 +65,19 @@ def test_an_accelerator_takes_its_whole_chunk_at_once():
     assert plan_layout("gpu", 1, 1, 8, 1, 1)[:2] == (1, 1)
 
 
-def test_different_programs_compile_at_the_same_time(monkeypatch):
-    both, make, found = threading.Barrier(2, timeout=60), programs.chunk_function, []
-    monkeypatch.setattr(programs, "chunk_function", lambda *arguments: (both.wait(), make(*arguments))[1])
+def test_different_programs_trace_in_turn_and_compile_together(monkeypatch):
+    compiling, tracing, found = threading.Barrier(2, timeout=60), threading.Barrier(2, timeout=0.3), []
+    monkeypatch.setattr(programs, "_compiler_options", lambda _: (compiling.wait(), {})[1])
 
-    def run(function):
-        found.append(map_rows(function, None, lambda rows: rows, 1)[0])
+    def run(number):
+        def add(_, row):
+            with pytest.raises(threading.BrokenBarrierError):
+                tracing.wait()
+            return row + number
 
-    threads = [threading.Thread(target=run, args=[f]) for f in (lambda _, row: row + 1, lambda _, row: row + 2)]
+        found.append(map_rows(add, None, lambda rows: rows, 1)[0])
+
+    threads = [threading.Thread(target=run, args=[number]) for number in (1, 2)]
     for step in (threading.Thread.start, threading.Thread.join):
         for thread in threads:
             step(thread)

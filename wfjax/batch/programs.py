@@ -40,6 +40,8 @@ class _Slot:
 
 _slots: OrderedDict[Any, _Slot] = OrderedDict()
 _finding = threading.Lock()
+# NumPyro keeps one stack of handlers for the whole process, so only one thread may trace at a time.
+_tracing = threading.Lock()
 
 
 def chunk_function(function: RowFunction, lanes: int, devices: tuple[Any, ...] = ()) -> Any:
@@ -79,13 +81,15 @@ def compiled_program(function: RowFunction, lanes: int, devices: tuple[Any, ...]
     types = tuple(jax.typeof(leaf) for leaf in leaves)
     key = (function, lanes, devices, structure, types, jax.config.values["jax_enable_x64"])
     with _finding:
-        slot = _slots[key] = _slots.pop(key, None) or _Slot()
+        slot = _slots.setdefault(key, _Slot())
+        _slots.move_to_end(key)
         if len(_slots) > PROGRAMS_KEPT:
             _slots.popitem(last=False)
 
     def compile_anew() -> tuple[Any, bool]:
         with jax.default_device(devices[0]):
-            lowered = chunk_function(function, lanes, devices).lower(*arguments)
+            with _tracing:
+                lowered = chunk_function(function, lanes, devices).lower(*arguments)
             return lowered.compile(_compiler_options(devices[0].platform)), "@lapack_" in lowered.as_text()
 
     with slot.filling:
