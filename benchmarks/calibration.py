@@ -82,7 +82,9 @@ def coverage(products, model="auto", *, drift=0.0, **options):
     simulated = wfjax.datasets.simulate(products, 36, staggered=True, drift=drift, seed=1)
     forecast = wfjax.fit(simulated.portfolio(), model, curve="weibull", bayes=True, **options).forecast(12, 90)
     totals, outcome = forecast.to_frame("totals"), simulated.outcome.sum(axis=1)
-    return ((totals["lo_90"] <= outcome) & (outcome <= totals["hi_90"])).mean(), forecast.to_frame("fits")
+    return (
+        (totals["lo_90"].to_numpy() <= outcome) & (totals["hi_90"].to_numpy() >= outcome)
+    ).mean(), forecast.to_frame("fits")
 
 
 def troubles(fits):

@@ -202,7 +202,7 @@ def test_the_command_writes_the_usual_files_from_the_pooled_dynamic_model(comman
     )
     assert 0.05 < fits["drift"].median() < 0.14
     outcome = simulated.outcome.sum(axis=1)
-    assert ((totals["lo_95"] <= outcome) & (outcome <= totals["hi_95"])).sum() >= 12
+    assert ((totals["lo_95"].to_numpy() <= outcome) & (totals["hi_95"].to_numpy() >= outcome)).sum() >= 12
 
     forecast = wfjax.fit(simulated.portfolio(), bayes=True, curve="weibull").forecast()
     np.testing.assert_array_equal(forecast.to_frame("totals")["hi_95"], totals["hi_95"])

@@ -35,9 +35,10 @@ def test_a_constant_rate_has_the_conjugate_posterior_and_a_negative_binomial_for
 
     totals, coming = fit.forecast(12, 80).to_frame("totals"), future.sum(axis=1) @ widths
     exact = stats.nbinom(shapes, rates / (rates + coming))
-    assert (np.abs(totals["mean"] - exact.mean()) < 0.15 * exact.std()).all()
+    assert (np.abs(totals["mean"].to_numpy() - exact.mean()) < 0.15 * exact.std()).all()
     for column, share in {"lo_80": 0.1, "hi_80": 0.9}.items():
-        assert ((exact.ppf(share - 0.04) <= totals[column]) & (totals[column] <= exact.ppf(share + 0.04))).all()
+        ends = totals[column].to_numpy()
+        assert ((exact.ppf(share - 0.04) <= ends) & (ends <= exact.ppf(share + 0.04))).all()
     assert set(fit.to_frame()["prior"]) == {"stated"}
 
 

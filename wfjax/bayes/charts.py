@@ -77,7 +77,7 @@ def curve_block(curve: Curve, months: float, pivot: float) -> Block:
             spreads[:, place] /= np.exp(bend.log_abs_det_jacobian(mean[place], point[place]))
             if bend.codomain is not constraints.real:
                 spreads[:, place] *= min(WIDEST_LOG_ODDS / np.hypot(*spreads[:, place]), 1)
-    return Block(*(tuple(values.tolist()) for values in (mean, *spreads)))
+    return Block(tuple(mean.tolist()), tuple(spreads[0].tolist()), tuple(spreads[1].tolist()))
 
 
 def _rise(curve: Curve, last: Array, pivot: ArrayLike) -> Array:

@@ -78,7 +78,7 @@ def place_members(family: Family, hyperparameters: Hyperparameters, deviations: 
     precision = identity + spreads[:, None] * family.information * spreads
     pull = spreads * (family.pull - (family.information * centre).sum(axis=-1))
 
-    def eliminate(state: tuple[Array, Array], masks: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple]:
+    def eliminate(state: tuple[Array, Array], masks: Any) -> tuple[tuple[Array, Array], Any]:
         (matrix, vector), (here, below) = state, masks
         row = (matrix * here[:, None]).sum(axis=1)
         pivot = (row * here).sum(axis=1, keepdims=True)

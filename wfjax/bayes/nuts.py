@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from numpyro.infer.hmc_util import dual_averaging
 
 from wfjax.models.likelihood import Scalar
@@ -33,9 +33,9 @@ STEPS_AT_ONCE = 64
 class Effort(NamedTuple):
     """These are data, so a more careful run needs no new program."""
 
-    warmup: ArrayLike
-    thinning: ArrayLike
-    acceptance: ArrayLike
+    warmup: Any  # transitions
+    thinning: Any  # transitions a draw
+    acceptance: Any  # the mean chance that the step size is tuned to
 
 
 class Place(NamedTuple):
@@ -93,7 +93,7 @@ def _run_chain(
     start_adapting, adapt = dual_averaging()
     last = effort.warmup + effort.thinning * length
 
-    def step(chain: Chain, noise: tuple[Array, Array]) -> tuple[Chain, tuple[Vector, Array]]:
+    def step(chain: Chain, noise: Any) -> tuple[Chain, Any]:
         (chances, momentum), old = noise, chain.trajectory
         warming, starting = chain.transitions < effort.warmup, chain.transitions < 0
         log_step = jnp.where(warming & (chain.transitions > 0), chain.adaptation[0], chain.adaptation[1])
@@ -153,7 +153,7 @@ def _grow(
 
     opens, closes = ((count & (STRETCHES - 1)) == 0 for count in (old.branch_steps, steps))
     openings = _choose(opens[:, None], (tip.position, tip.momentum), openings)
-    spoiled = divergent | (closes & _turned(*openings, tip)).any()
+    spoiled = divergent | (closes & _turned(openings[0], openings[1], tip)).any()
     joined = (steps == old.branch_length) & ~spoiled
     turned = _turned(old.tail.position, -old.tail.momentum, tip) | (steps == STRETCHES[-1])
 

@@ -63,7 +63,7 @@ class Statement(NamedTuple):
 
     def weak(self, *, members: float = 1.0) -> Normal:
         """Return the prior of a product on its own, or with `members=0` that of a family's centre."""
-        mean, portfolios, products = (np.array([x for block in self.blocks for x in block[i]]) for i in range(3))
+        mean, portfolios, products = np.concatenate([np.zeros((3, 0)), *(block[:3] for block in self.blocks)], axis=1)
         free = [self.process.parameters[place : place + 1] for place in free_places(self.process, self.stated)]
         # These models are asked for by name, often for parts that wear out, and borrow no shape from other products.
         if self.process.kind != "dynamic" and isinstance(self.process.curve, LogLinearCurve) and ("shape",) in free:

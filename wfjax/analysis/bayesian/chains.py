@@ -73,7 +73,9 @@ def run_until_trusted(
     kept: Any = None
     for number, (warmup, thinning, acceptance) in enumerate(EFFORTS):
         effort = Effort(np.int32(warmup), np.int32(thinning), np.float64(acceptance))
-        run, verdict = attempt(places, Ellipse(guess.mean, symmetric_root(guess.covariance)), effort, number)
+        run, verdict = attempt(
+            places, Ellipse(guess.mean, symmetric_root(np.asarray(guess.covariance))), effort, number
+        )
         runs[places] += 1
         if kept is None:
             kept = run, verdict

@@ -11,12 +11,12 @@ from wfjax.analysis.bayesian.problem import Problem
 from wfjax.analysis.pooling import Evidence, Pool, evidence_between, family_numbers
 from wfjax.bayes.priors import Stated, free_places
 from wfjax.bayes.process import Process
-from wfjax.bayes.product import Ellipse, Target, coordinates_at, find_mode, prior_centre
+from wfjax.bayes.product import Ellipse, Target, coordinates_at, find_mode, potential, prior_centre
 from wfjax.models.outlook import RECENT_PERIODS
 from wfjax.models.prior import Normal
 
 Matrices = Float[np.ndarray, "product n n"]
-POOLING_ROUNDS = 5
+POOLING_ROUNDS = 8
 # A flat or saddle-shaped mode is not taken for a posterior much wider than the prior, whose curvature is 1.
 LEAST_CURVATURE = 0.25
 # Past this, the covariance would be singular in floating point.
@@ -52,7 +52,7 @@ def find_modes(problem: Problem, *, pooled: bool) -> Modes:
     families = family_numbers(problem.portfolio.families)
     pool = Pool.guess(statement.blocks, families=families is not None)
     for _ in range(POOLING_ROUNDS):
-        evidence = modes.evidence
+        evidence = _toward_means(problem, modes).evidence
         pool = pool.learn(evidence, families, rounds=5)
         modes = _modes_under(problem, pool.priors(evidence, families), start)
 
@@ -81,6 +81,26 @@ def _modes_under(problem: Problem, priors: Normal, start: np.ndarray) -> Modes:
     sizes, axes = np.linalg.eigh(np.where(sound[:, None, None], curvature, np.eye(len(start))))
     covariance = (axes / np.clip(np.abs(sizes), LEAST_CURVATURE, MOST_CURVATURE)[:, None]) @ axes.mT
     return Modes(priors, Normal(mode, covariance), sound, *errors, np.zeros(covariance.shape))  # type: ignore[call-arg]
+
+
+def _toward_means(problem: Problem, modes: Modes) -> Modes:
+    """Correct the modes for skewness. At a joint mode the curve soaks up drift, so pooling would learn too little."""
+    statement, (mode, covariance) = problem.statement, modes.sites
+    rows, axes = np.arange(len(mode)), symmetric_root(np.asarray(covariance))
+    extras = Ellipse.of(modes.priors), Ellipse(mode, axes)
+    shift = problem.map(_skew, (statement.process, statement.stated), rows, *extras, label="Pooling")
+    shift = np.where(np.isfinite(shift).all(axis=1, keepdims=True), shift, 0)
+    # The correction is of first order, and is trusted up to one standard deviation.
+    shift /= np.maximum(np.linalg.norm(shift, axis=1, keepdims=True), 1)
+    return modes._replace(sites=Normal(mode + (axes @ shift[..., None])[..., 0], covariance))
+
+
+def _skew(shared: tuple[Process, Stated], inputs: tuple) -> jax.Array:
+    """Return the whitened mean less the mode. The potential's slope averages 0, and at a mode it is 0 too."""
+    (process, stated), (history, theta, prior, guess) = shared, inputs
+    target, steps = Target(process, stated, prior, process.summarise(history, theta)), np.eye(process.size)
+    slopes = jax.vmap(jax.grad(lambda white: potential(guess.at(white), target)))(np.vstack([steps, -steps]))
+    return -slopes.sum(axis=0) / 2
 
 
 def _mode(shared: tuple[Process, Stated, jax.Array], inputs: tuple) -> tuple:

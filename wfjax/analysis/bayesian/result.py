@@ -84,7 +84,7 @@ class PosteriorFit(Fit):
             observed[known], simulated[known] = seen, counts
         parameters = zip(self._process.parameters, values.transpose(3, 1, 2, 0), strict=True)
         by_chain = simulated.reshape(*observed.shape, *values.shape[1:3]).transpose(2, 3, 0, 1)
-        variables = {
+        variables: dict[str, dict] = {
             "posterior": {name: (("chain", "draw", "product"), draws) for name, draws in parameters},
             "posterior_predictive": {"claims": (("chain", "draw", "product", "period"), by_chain)},
             "observed_data": {"claims": (("product", "period"), observed)},
@@ -154,7 +154,7 @@ def parameter_columns(process: Process, coordinates: Float[np.ndarray, "row draw
     low, median, high = np.quantile(_parameters(process, coordinates), SUMMARY_QUANTILES, axis=1, method="nearest")
     # A shape near 0 can take a scale past the largest number.
     low, median, high = (np.where(np.isfinite(values), values, np.nan) for values in (low, median, high))
-    columns = {}
+    columns: dict[str, Any] = {}
     for place, name in enumerate(process.parameters):
         columns |= {name: median[:, place], f"{name}_se": (high - low)[:, place] / 2}
     return columns
