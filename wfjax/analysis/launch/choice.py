@@ -31,7 +31,8 @@ class Choice(NamedTuple):
 
 
 def read_choice(portfolio: Portfolio, references: Any, cutoff: Any) -> Choice:
-    if cutoff is not None and (isinstance(cutoff, bool) or not (isinstance(cutoff, Real) and 0 < cutoff <= 1)):
+    number = isinstance(cutoff, Real) and not isinstance(cutoff, bool)
+    if cutoff is not None and not (number and 0 < cutoff <= 1):
         raise InputError(f"cutoff: {cutoff!r} is not a correlation above 0 and at most 1")
     if references is None or (isinstance(references, str) and references in RULES):
         if references == "nearest" and cutoff is not None:

@@ -53,7 +53,7 @@ def fit_within_bounds(
         fitted = map_rows(_fit, model, load, len(rows), chunk=64, lanes=model.lanes, label="Fitting launch-cmle")
         outcomes[levels, rows] = np.select([~fitted.feasible, ~fitted.process.converged], [NOT_MET, NOT_CONVERGED], OK)
         kept = (outcomes[levels, rows] == OK) & (levels == outcomes.argmin(axis=0)[rows])
-        group = Group("launch-cmle", model, rows, size, fitted, np.full(len(rows), "ok", dtype=object), {})
+        group = Group("launch-cmle", model, rows, size, fitted, np.full(len(rows), "ok", dtype=object), {})  # type: ignore[arg-type]
         if kept.any():
             groups.append(group.with_columns(curve=curve.name, **model.describe(fitted)).take(kept))
 
@@ -68,7 +68,8 @@ def _first_phase(
     portfolio: Portfolio, ages: AgeRates, targets: Rows, choice: Choice, reading: Reading
 ) -> tuple[Bounds, dict[int, Any]]:
     """Return the bounds by cut-off and product, and the closest references by product and cut-off."""
-    shape, shown = (len(choice.cutoffs), *ages.rates.shape), {}
+    shape = (len(choice.cutoffs), *ages.rates.shape)
+    shown: dict[int, Any] = {}
     whole = Bounds(*np.full((3, *shape), np.nan), np.zeros(shape[:2], int), np.zeros(shape[:2], bool))  # type: ignore[call-arg]
     for selection in select_references(ages, targets, choice, subsystem_numbers(portfolio)):
         for array, part in zip(whole, reference_bounds(ages, selection, reading), strict=True):

@@ -69,7 +69,7 @@ def _read_likelihoods(model: Launch, portfolio: Portfolio, families: Rows | None
 
 def _fit(model: Launch, portfolio: Portfolio, priors: LaunchPrior) -> list[Group]:
     priors = priors._replace(attrition=forecast_attrition(portfolio))
-    return fit_groups("launch", model, portfolio, np.arange(len(portfolio.products)), priors)
+    return fit_groups("launch", model, portfolio, np.arange(len(portfolio.products)), priors)  # type: ignore[arg-type]
 
 
 def _learn(pool: Pool, evidence: Evidence, portfolio: Portfolio, families: Rows | None) -> Pool:

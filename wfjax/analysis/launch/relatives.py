@@ -60,7 +60,8 @@ def _lists(portfolio: Portfolio, choice: Choice) -> dict[int, Rows]:
     if choice.rule is None:
         launched = {target: rows[portfolio.observed_periods[rows] > 0] for target, rows in choice.named.items()}
         return {target: rows for target, rows in launched.items() if len(rows)}
-    lists, targets = {}, np.flatnonzero(portfolio.claim_totals > 0)
+    lists: dict[int, Rows] = {}
+    targets = np.flatnonzero(portfolio.claim_totals > 0)
     for selection in select_references(age_rates(portfolio), targets, choice, subsystem_numbers(portfolio)):
         found = zip(selection.targets.tolist(), selection.closest(-1, MOST_LISTED), strict=True)
         lists |= {target: rows for target, rows in found if len(rows) >= FEWEST_REFERENCES}

@@ -65,11 +65,11 @@ class LaunchTables:
         listed = np.isin(np.arange(len(fitted)), [row for row, rows in self.shown.items() if len(rows)])
         numbers = np.arange(fitted.shape[1])
         real = np.diff(age_edges(len(numbers), self.portfolio.timing)) > 0
-        cells = np.nonzero(listed[:, None] & real & (numbers < ages.reach[:, None] + LOOK_AHEAD))
+        kept = np.nonzero(listed[:, None] & real & (numbers < ages.reach[:, None] + LOOK_AHEAD))
         observed = np.where(ages.seen, ages.rates, np.nan)
         rates = {"observed": observed, "fitted": fitted, "typical": typical, "lower": lower, "upper": upper}
-        columns = {name: values[cells] for name, values in rates.items()}
-        return pl.DataFrame({"product": self._names(cells[0]), "age": cells[1], **columns}).fill_nan(None)
+        columns = {name: values[kept] for name, values in rates.items()}
+        return pl.DataFrame({"product": self._names(kept[0]), "age": kept[1], **columns}).fill_nan(None)
 
     def _names(self, rows: Rows) -> pl.Series:
         return pl.Series(self.portfolio.products, dtype=pl.String).gather(rows.astype(int))

@@ -87,7 +87,7 @@ class Launch:
         posterior = Normal(jnp.clip(alike.mean + share * apart, *box), mixed)
 
         own = slice(curve.size)
-        natural = natural_parameters(curve, posterior.mean[own], posterior.covariance[own, own])
+        natural = natural_parameters(curve, jnp.asarray(posterior.mean[own]), jnp.asarray(mixed[own, own]))
         drift = (covariance - prior.common + share * self.widening)[LATEST_DRIFT, LATEST_DRIFT]
         likelier = jax.tree.map(lambda pair: pair[(unlike > 0.5).astype(int)], both)
         return LaunchFit(prior._replace(kernels=None), posterior, unlike, drift, *natural, likelier.converged, likelier)
