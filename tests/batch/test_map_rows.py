@@ -54,9 +54,10 @@ def test_any_layout_bounds_memory_and_returns_each_row(platform, devices, count,
         WIDENING if platform == "gpu" else 1
     )
     used = min(layout.stride(count, 2), count)
-    spread = layout.spread(np.arange(layout.share(used) * devices))
+    spread = layout.spread(np.arange(1, used + 1))
+    assert spread.reshape(devices, -1)[:, : layout.share(used)].all(), "a device would compute on zeros"
     assert len(spread) == devices * layout.size
-    np.testing.assert_array_equal(layout.gathered(spread, used), np.arange(used))
+    np.testing.assert_array_equal(layout.gathered(spread, used), np.arange(1, used + 1))
 
 
 def test_an_accelerator_takes_its_whole_chunk_at_once():

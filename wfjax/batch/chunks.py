@@ -78,10 +78,8 @@ class Job:
 
     def run(self, first: int, used: int, layout: Layout, devices: tuple[Any, ...], precision: str) -> PyTree:
         """Compute `used` rows from `first` on, as one chunk."""
-        share = layout.share(used)
-        # The last block repeats its last row, and the blocks after it are never computed.
-        rows = np.minimum(np.arange(first, first + share * layout.devices), first + used - 1)
-        arguments = (self.shared, jax.tree.map(layout.spread, self.load(rows)), np.int32(share))
+        rows = jax.tree.map(layout.spread, self.load(np.arange(first, first + used)))
+        arguments = (self.shared, rows, np.int32(layout.share(used)))
         if precision == "float32":
             arguments = jax.tree.map(narrowed, arguments)
         with in_precision(precision):

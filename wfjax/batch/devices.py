@@ -44,7 +44,10 @@ class Layout(NamedTuple):
         """Give each device an equal share of the rows, followed by zeros."""
         if len(rows) == self.devices * self.size:
             return rows
-        share = len(rows) // self.devices
+        share = self.share(len(rows))
+        if len(rows) < share * self.devices:
+            # The last blocks repeat the last row. The zeros after them are never computed.
+            rows = rows[np.minimum(np.arange(share * self.devices), len(rows) - 1)]
         whole = np.zeros((self.devices, self.size, *rows.shape[1:]), rows.dtype)
         whole[:, :share] = rows.reshape(self.devices, share, *rows.shape[1:])
         return whole.reshape(self.devices * self.size, *rows.shape[1:])
