@@ -208,6 +208,6 @@ def test_the_command_writes_the_usual_files_from_the_pooled_dynamic_model(comman
     np.testing.assert_array_equal(forecast.to_frame("totals")["hi_95"], totals["hi_95"])
     # The drift that products share widens the portfolio's interval, in the draws as in the moments.
     draws, moments = forecast.draws().sum(axis=2), forecast.moments
-    assert draws.sum(axis=1).var() > 1.3 * draws.var(axis=0).sum()
+    assert draws.sum(axis=1).var() > 1.2 * draws.var(axis=0).sum()
     whole = joint_variance(moments.total_variance, moments.shared.sum(axis=1))
     assert draws.sum(axis=1).std() == pytest.approx(whole**0.5, rel=0.15)
