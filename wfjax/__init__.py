@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from wfjax import bayes, datasets, pure, units
     from wfjax.analysis.alerts import alerts
+    from wfjax.analysis.backtesting import backtest
     from wfjax.analysis.checking import check
     from wfjax.analysis.demand import demand
     from wfjax.analysis.estimator import WeightedSVR
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from wfjax.analysis.forecasting import Forecast
     from wfjax.analysis.reading import read
     from wfjax.analysis.reserving import reserve
+    from wfjax.analysis.series.backtesting import backtest_demand
     from wfjax.batch.settings import running
     from wfjax.data.portfolio import Portfolio
     from wfjax.errors import InputError
@@ -46,6 +48,8 @@ __all__ = [
     "Portfolio",
     "WeightedSVR",
     "alerts",
+    "backtest",
+    "backtest_demand",
     "bayes",
     "check",
     "custom_curve",

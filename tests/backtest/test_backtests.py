@@ -107,5 +107,7 @@ def test_the_command_ranks_claim_models_and_demand_models(command, world, result
     assert_frame_equal(pl.read_csv(tmp_path / "ranking.csv"), result.to_frame(), check_dtypes=False)
 
     pl.DataFrame({"period": range(30), "value": [5, 9, 7] * 10}).write_csv(series := tmp_path / "series.csv")
+    assert "give --season" in command("backtest", series, *options).stderr
+    assert "warranty: a backtest of" in command("backtest", series, "--season", 3, "--warranty", 9, *options).stderr
     assert command("backtest", series, "--season", 3, "--model", "seasonal-naive", *options).exit_code == 0
     assert pl.read_csv(tmp_path / "ranking.csv")["cases", "error"].row(0) == (12, 0)

@@ -1,6 +1,6 @@
 """The table of commands."""
 
-import importlib.util
+import importlib
 
 import typer
 
@@ -17,9 +17,8 @@ app = typer.Typer(
 )
 
 for name in COMMANDS:
-    if importlib.util.find_spec(f"wfjax.cli.{name}"):
-        function = getattr(importlib.import_module(f"wfjax.cli.{name}"), name)
-        app.command()(as_command(function, computes=name != "check"))
+    function = getattr(importlib.import_module(f"wfjax.cli.{name}"), name)
+    app.command()(as_command(function, computes=name != "check"))
 
 
 def main() -> None:

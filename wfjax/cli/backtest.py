@@ -1,11 +1,11 @@
 """`wfjax backtest`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wfjax.cli.inputs import Inputs
+from wfjax.cli.inputs import Inputs, data_option
 from wfjax.cli.models import ModelSettings, model_option
 from wfjax.cli.options import Levels
 from wfjax.cli.output import Output
@@ -43,25 +43,43 @@ def backtest(
     season: Annotated[
         int | None, model_option("The input is demand series, with this many periods in a cycle.")
     ] = None,
+    gaps: Annotated[
+        str | None, data_option("What a missing period of a series means: error (the default), zero or interpolate.")
+    ] = None,
 ) -> None:
     """Show how each model would have done, forecasting from past dates."""
     output.check()
     models = model and [name.strip() for names in model for name in names.split(",")]
+    common: dict[str, Any] = vars(rolling) | {"models": models or None, "level": level}
     if season is None:
-        from wfjax.analysis.backtesting import backtest as backtest_claims
-
-        result = backtest_claims(inputs.read(), models or None, level=level, **vars(rolling), **vars(settings))
+        result = _on_claims(inputs, settings, gaps, common)
     else:
-        from wfjax.analysis.series.backtesting import backtest_demand
-
-        if stated := settings.options("auto").stated:
-            raise InputError(f"{stated[0]}: demand models do not take it")
-        arguments = vars(rolling) | {"season": season, "level": level, "seed": settings.seed}
-        result = backtest_demand(inputs.claims, models or None, **arguments, **inputs.reading())
+        result = _on_series(inputs, settings, common | {"season": season, "gaps": gaps or "error"})
     for note in result.notes:
         print_note(note)
     _print_ranking(result)
     output.write(result)
+
+
+def _on_claims(inputs: Inputs, settings: ModelSettings, gaps: str | None, common: dict[str, Any]) -> "Backtest":
+    from wfjax.analysis.backtesting import backtest
+    from wfjax.data.series import is_series
+
+    if inputs.sales is None and is_series(inputs.claims, **inputs.reading()):
+        raise InputError(f"season: {inputs.claims} holds demand series, so give --season, such as 12 for months")
+    if gaps is not None:
+        raise InputError("gaps: this is for demand series. In claims, a missing period has none")
+    return backtest(inputs.read(), **common, **vars(settings))
+
+
+def _on_series(inputs: Inputs, settings: ModelSettings, common: dict[str, Any]) -> "Backtest":
+    from wfjax.analysis.series.backtesting import backtest_demand
+
+    taken = ("claims", *inputs.reading())
+    stated = [f.name for f in fields(inputs) if f.name not in taken and getattr(inputs, f.name) != f.default]
+    if stated := stated + settings.options("auto").stated:
+        raise InputError(f"{stated[0].replace('_', '-')}: a backtest of demand series (--season) does not take it")
+    return backtest_demand(inputs.claims, seed=settings.seed, **common, **inputs.reading())
 
 
 def _print_ranking(result: "Backtest") -> None:
