@@ -18,6 +18,15 @@ def test_little_is_lost_where_a_plain_nhpp_is_the_truth():
     assert 0.85 <= ours.held <= 0.96
 
 
+def test_a_lone_young_product_on_a_clean_curve_is_followed_to_the_end_of_cover():
+    errors = []
+    for seed in range(6):
+        settings = {"cohorts": 6, "units": 20_000, "first_year": 0.2, "warranty": 48, "seed": seed}
+        world = wfjax.datasets.simulate(1, 12, horizon=36, **settings)
+        errors.append(wfjax.fit(world.portfolio()).forecast(36).to_frame()["mean"].sum() / world.outcome.sum() - 1)
+    assert np.abs(errors).mean() < 0.04
+
+
 def test_the_luxury_cars_remaining_claims_are_inside_their_intervals():
     ages, outcomes = luxury_car_ages(7)
     totals = wfjax.fit(wfjax.read(ages, timing="start")).forecast(level=90).to_frame("totals")

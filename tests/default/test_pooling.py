@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
-from wfjax.analysis.calibration import PastForecasts, shared_variances, variance_scale
+from wfjax.analysis.calibration import PastForecasts, shared_variances, variance_scale, widened_step
 from wfjax.analysis.pooling import Evidence, Pool
 from wfjax.models.prior import Block
 
@@ -41,7 +41,16 @@ def test_calibration_finds_how_much_too_narrow_the_intervals_were(scale):
     random = np.random.default_rng(0)
     mean = random.uniform(5, 200, 5000)
     outcome = random.poisson(mean * random.gamma(25 / scale, scale / 25, len(mean)))
-    assert variance_scale(PastForecasts(mean, mean + mean**2 / 25, outcome)) == pytest.approx(scale, rel=0.15)
+    assert variance_scale(PastForecasts(mean, mean + mean**2 / 25, outcome, mean * 0, mean * 0)) == pytest.approx(
+        scale, rel=0.15
+    )
+
+
+@pytest.mark.parametrize(("miss", "step"), [(1.0, 1e-4), (1.1, 0.01 / 3.5)])
+def test_past_misses_of_the_portfolios_total_widen_its_interval(miss, step):
+    mean = np.full(60_000, 100.0)
+    past = PastForecasts(mean, mean, miss * mean, np.arange(len(mean)) % 60, np.full(len(mean), 6))
+    assert widened_step(past, 0.0, 1e-4, 1.0) == pytest.approx(step, rel=0.05)
 
 
 @pytest.mark.parametrize("common", [0, 0.1])

@@ -24,6 +24,8 @@ class PastForecasts(NamedTuple):
     mean: Cases
     variance: Cases
     outcome: Cases
+    origin: Cases
+    window: Cases  # periods summed
 
 
 def variance_scale(past: PastForecasts) -> float:
@@ -55,7 +57,7 @@ def _substantial(past: PastForecasts, least_dispersion: float) -> PastForecasts:
 
 
 def _shares_held(past: PastForecasts, scales: Float[np.ndarray, " scale"]) -> Float[np.ndarray, "scale level"]:
-    mean, variance, outcome = (values[:, None] for values in past)
+    mean, variance, outcome = (values[:, None] for values in past[:3])
     excess = scales * np.maximum(variance - mean, 1e-6 * mean)
     size, chance = mean**2 / excess, mean / (mean + excess)
     upper = special.betainc(size, outcome + 1, chance)
@@ -75,6 +77,19 @@ def shared_variances(errors: Recent, precisions: Recent, months: float) -> tuple
     offset = _common_variance(errors, precisions, guess)
     both = precisions[:, 1:] * precisions[:, :-1] / np.maximum(precisions[:, 1:] + precisions[:, :-1], 1e-12)
     return offset, min(_common_variance(np.diff(errors), both, guess), offset)
+
+
+def widened_step(past: PastForecasts, offset: float, step: float, months: float) -> float:
+    """Raise the shared variance a period if the portfolio's past totals missed by more than it explains."""
+    past = PastForecasts(*(values[np.isfinite(past.variance)] for values in past))
+    keys, places = np.unique(np.stack([past.origin, past.window]), axis=1, return_inverse=True)
+    mean, variance, outcome = (np.bincount(places.ravel(), values, keys.shape[1]) for values in past[:3])
+    mean, lead = np.maximum(mean, 1e-9), (keys[1] + 1) / 2
+    explained = variance / mean**2 + offset
+    estimates = (np.minimum(outcome / mean - 1, 1) ** 2 - explained) / lead
+    usual = max(step, GUESSED_SHARED_STEP**2 * months)
+    weights, worth = (lead / (explained + usual * lead)) ** 2 / (2 * OVERLAP), 1 / (2 * usual) ** 2
+    return max(float((weights @ estimates + worth * step) / (weights.sum() + worth)), step)
 
 
 def _common_variance(errors: Recent, precisions: Recent, guess: float) -> float:

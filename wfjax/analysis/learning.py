@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float
 
 from wfjax.analysis.attrition import forecast_attrition
-from wfjax.analysis.calibration import PastForecasts, shared_variances, track_record, variance_scale
+from wfjax.analysis.calibration import PastForecasts, shared_variances, track_record, variance_scale, widened_step
 from wfjax.analysis.groups import Group, Rows, fit_groups, load_histories
 from wfjax.analysis.origins import later_claims
 from wfjax.analysis.pooling import Evidence, Pool, evidence_between, family_numbers, mixture_weights
@@ -59,7 +59,7 @@ def fit_learning(name: str, model: Any, portfolio: Portfolio) -> list[Group]:
     nothing = Evidence(np.zeros((count, size)), np.zeros((count, size, size)))
     known = Knowledge(pool, nothing, np.zeros((count, model.member_count)), GUESSED_COHORT_VARIANCE)
 
-    past = [PastForecasts(*np.zeros((3, 0)))]
+    past = [PastForecasts(*np.zeros((5, 0)))]
     for back in PERIODS_BACK:
         if sample.observed_periods.max() - back >= 2:
             earlier = sample.known_at(sample.last_period - back)
@@ -74,10 +74,12 @@ def fit_learning(name: str, model: Any, portfolio: Portfolio) -> list[Group]:
     scale = variance_scale(record)
     held = track_record(record, scale)
     tables = {} if held is None else {"track_record": held.clone}
-    shared = shared_variances(np.asarray(lesson.errors), np.asarray(lesson.precisions), float(model.clock.months))
+    months = float(model.clock.months)
+    offset, step = shared_variances(np.asarray(lesson.errors), np.asarray(lesson.precisions), months)
+    step = widened_step(record, offset, step, months)
     stranger = _stranger(known, sample)
     common = stranger.covariance - np.sum(known.pool.spreads[:-1], axis=0)
-    model = replace(model, calibration=Calibration(*np.array([scale, *shared])), common=common)
+    model = replace(model, calibration=Calibration(*np.array([scale, offset, step])), common=common)
     if sample is not portfolio:
         groups = _fit_all(name, model, portfolio, known, stranger)
     groups = [replace(group, model=model, fitted=group.fitted._replace(lesson=None), tables=tables) for group in groups]
@@ -177,7 +179,7 @@ def _scored(group: Group, earlier: Portfolio, now: Portfolio) -> PastForecasts:
     mean, variance = map_rows(_running_totals, group.model, load, len(group.rows), lanes=group.model.lanes)
     outcome = later_claims(now, earlier.last_period, horizon)[group.rows]
     windows = [window - 1 for window in WINDOWS if window <= passed]
-    totals = (mean, variance, outcome.cumsum(axis=1))
+    totals = np.broadcast_arrays(mean, variance, outcome.cumsum(axis=1), earlier.last_period, np.arange(1, horizon + 1))
     return PastForecasts(*(values[:, windows].ravel() for values in totals))
 
 

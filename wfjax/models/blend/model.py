@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from wfjax.models.blend import profile
-from wfjax.models.blend.drift import LOADINGS, MEMBERS, Members, decays, innovations, run_filters
+from wfjax.models.blend.drift import LOADINGS, MEMBERS, MOVING, Members, decays, innovations, run_filters
+from wfjax.models.blend.plain import plain_power_law
 from wfjax.models.cohort_effects import CohortEffects
 from wfjax.models.history import History, age_edges
 from wfjax.models.likelihood import Scalar, unit_time
@@ -47,7 +48,8 @@ class Blend:
 
     @property
     def member_count(self) -> int:
-        return len(self.members.step)
+        """The ways to drift, and then the plain power law."""
+        return len(self.members.step) + 1
 
     def fit(self, history: History, beliefs: Beliefs) -> BlendFit:
         months, claims = self.clock.months, history.claims.sum(axis=1)
@@ -55,21 +57,28 @@ class Blend:
         rows = jnp.concatenate([found.slopes, self.clock.waves(np.arange(1 - len(claims), 1), HARMONICS)], axis=1)
         filtered = run_filters(found.belief, found.readings, rows, self.members, months)
 
-        weights = jax.nn.softmax(filtered.scores + jnp.log(beliefs.member_weights))
+        still = Normal(filtered.mean[:FIXED, 0], filtered.covariance[:FIXED, :FIXED, 0])
+        plain, support = plain_power_law(beliefs.prior, still)
+        scores = jnp.append(filtered.scores, filtered.scores[0] + support)
+        odds = scores + jnp.log(beliefs.member_weights)
+        weights, plainness = jax.nn.softmax(odds[:-1]), jax.nn.softmax(odds)[-1]
         mean, within = filtered.mean @ weights, filtered.covariance @ weights
         apart = filtered.mean - mean[:, None]
         doubts = filtered.doubts @ weights
         forecasts = found.readings.precision * jnp.exp(filtered.forecasts @ weights + jnp.tanh(doubts) / 2)
-        lesson = Lesson.of(
-            Normal(mean[:FIXED], within[:FIXED, :FIXED]), filtered.scores, found.effects, claims, forecasts, doubts
-        )
+        posterior = Normal(mean[:FIXED], within[:FIXED, :FIXED])
+        lesson = Lesson.of(posterior, scores, found.effects, claims, forecasts, doubts)
+        # The plain curve draws the forecast to it but leaves the doubt, since a clean past does not vouch for new ages.
+        toward = jnp.pad(plain.mean, (0, MOVING)) - mean
+        mean += plainness * toward
+        steady = found.steady + plainness * (plain.covariance[: profile.MAIN, : profile.MAIN] - found.steady)
         level = jnp.exp(mean[FIXED:] @ LOADINGS)
         growth = mean[FIXED + 1] * (1 / decays(self.members, months)[1] - 1)
         season = jnp.hypot(mean[profile.SIZE], mean[profile.SIZE + HARMONICS]) * self.clock.seasonal
         summary = jnp.stack([level, growth, weights @ self.members.step, weights @ self.members.shock, season])
-        state = Normal(mean, within + (apart * weights) @ apart.T)
+        state = Normal(mean, within + (apart * weights) @ apart.T + plainness * jnp.outer(toward, toward))
         reliance = within[:, :FIXED] @ invert(jnp.asarray(beliefs.prior.covariance))
-        return BlendFit(state, reliance, found.steady, weights, found.effects, beliefs.attrition, summary, lesson)
+        return BlendFit(state, reliance, steady, weights, found.effects, beliefs.attrition, summary, lesson)
 
     def predict(self, fitted: BlendFit, history: History, future: Future) -> Prediction:
         months, horizon, (mean, covariance) = self.clock.months, len(future), fitted.state
