@@ -121,10 +121,10 @@ def _whole_process(world: "wfjax.datasets.Simulation", history: History, sample:
             "--timing",
             "start",
         ]
-        for model in ("wmnhpp", "auto"):
+        for number, model in enumerate(["wmnhpp", "auto", f"wmnhpp --curve {CURVE}"]):
             for which in ("first run", "later run"):
-                arguments = [*command, "--model", model, "--out", folder / "out"]
-                rows.append([f"{model}, {which}", *timed_process(arguments, {"WFJAX_CACHE_DIR": str(folder / model)})])
+                arguments = [*command, "--model", *model.split(), "--out", folder / "out"]
+                rows.append([f"{model}, {which}", *timed_process(arguments, {"WFJAX_CACHE_DIR": f"{folder}/{number}"})])
     title = f"wfjax forecast: {len(history.claims):,} products, 36 cohorts, CSV files to intervals and the report"
     print_table(title, ["process", "seconds", "peak GB"], rows)
     return {"process_speedup": loop / rows[2][1], "process_gb": rows[2][2], "auto_over_wmnhpp": rows[4][1] / rows[2][1]}

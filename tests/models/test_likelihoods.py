@@ -54,7 +54,16 @@ def test_the_mnhpp_is_negative_binomial_given_the_past(seed, mixing):
 @pytest.mark.parametrize("repairable", [True, False])
 def test_the_mnhpp_stays_accurate_at_its_poisson_limit(repairable):
     rates, history, weights = example(0, repairable)
-    assert mnhpp(rates, 1e13, history, weights) == pytest.approx(float(nhpp(rates, history, weights)), abs=1e-8)
+    binomial = 0 if repairable else weights @ history.claims @ np.log(np.sinh(rates / 2) / (rates / 2))
+    assert mnhpp(rates, 1e13, history, weights) + binomial == pytest.approx(
+        float(nhpp(rates, history, weights)), abs=1e-8
+    )
+
+
+def test_huge_rates_under_a_tiny_factor_never_win():
+    rates, history, weights = example(0, repairable=False)
+    assert mnhpp(1e4 * rates, 0.1, history, weights) < mnhpp(rates, 0.1, history, weights)
+    assert dynamic(1e4 * rates, 0.1, 0.1, history) < dynamic(rates, 0.1, 0.1, history)
 
 
 @given(SEEDS, st.floats(0, 0.5))

@@ -1,7 +1,7 @@
 """A claim process as a function of unbounded coordinates: its parameters, its likelihood and its gamma factor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -17,8 +17,8 @@ from wfjax.models.history import AgeTotals, History
 from wfjax.models.likelihood import (
     Rates,
     Scalar,
-    claim_terms,
     log_mixing_integral,
+    mixed_claim_terms,
     mnhpp_kernel,
     nhpp_kernel,
     running_totals,
@@ -125,12 +125,11 @@ class Process:
         if self.kind == "dynamic":
             time, steps = unit_time(history.exposure, history.claims, history.repairable), past_steps(history)
             waves, started = self.clock.waves(steps, 1).T, jnp.minimum(history.period_numbers, 1)
-            return PeriodTotals(_as_poisson(history.by_age()), time.T, history.claims.sum(axis=1), waves, started)
+            return PeriodTotals(history.by_age(), time.T, history.claims.sum(axis=1), waves, started)
         weights = power_weights(history, theta)
         if self.kind == "nhpp":
             return history.by_age(weights)
-        totals = running_totals(history, weights)
-        return totals._replace(weighted=_as_poisson(totals.weighted))
+        return running_totals(history, weights)
 
     def log_likelihood(self, coordinates: Unbounded, data: Any) -> Scalar:
         """Leave out the terms that no parameter changes."""
@@ -145,7 +144,7 @@ class Process:
         shapes, scales = gamma_states(data.claims, expected, self.mixing(coordinates), growths)
         means = shapes / scales
         periods = log_mixing_integral(shapes, data.claims, means * expected) + data.claims * (log(means) + log_season)
-        return periods.sum() + claim_terms(rates, data.by_age).sum()
+        return periods.sum() + mixed_claim_terms(rates, data.by_age).sum()
 
     def filtered(self, coordinates: Unbounded, history: History) -> Filtered:
         time, claims = unit_time(history.exposure, history.claims, history.repairable), history.claims.sum(axis=1)
@@ -154,14 +153,6 @@ class Process:
             return Filtered(expected, jnp.ones(len(claims) + 1), jnp.zeros(len(claims) + 1))
         shapes, means = filter_factor(claims, expected, self.mixing(coordinates), self.drift(coordinates))
         return Filtered(expected, means, 1 / shapes)
-
-
-def _as_poisson(totals: AgeTotals) -> AgeTotals:
-    """Drop the binomial's last term, of rate squared over 24 a claim, from a likelihood with a gamma factor.
-
-    That term does not see the factor, so a huge rate with a tiny factor would gain without limit.
-    """
-    return replace(totals, repairable=True)
 
 
 def past_steps(history: History) -> np.ndarray:

@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from wfjax.models.cohort_effects import CohortEffects, update_effects
 from wfjax.models.curves.base import Coordinates, Curve
 from wfjax.models.history import AgeTotals, History, age_edges
-from wfjax.models.likelihood import Rates, Scalar, claim_terms, log_mixing_integral, period_constants, unit_time
+from wfjax.models.likelihood import Rates, Scalar, log_mixing_integral, mixed_claim_terms, period_constants, unit_time
 from wfjax.models.outlook import Attrition, Beliefs, Calibration, Clock, Lesson, outlook
 from wfjax.models.prediction import Future, Prediction
 from wfjax.models.prior import Block, Normal, tied_block
@@ -39,7 +39,7 @@ def dynamic_log_likelihood(
     rates, claims = jnp.asarray(rates), history.claims.sum(axis=1)
     season = jnp.ones_like(claims) if season is None else season
     expected = unit_time(history.exposure, history.claims, history.repairable) @ rates * season
-    kernel = _period_terms(claims, expected, season, mixing, drift) + claim_terms(rates, history.by_age()).sum()
+    kernel = _period_terms(claims, expected, season, mixing, drift) + mixed_claim_terms(rates, history.by_age()).sum()
     return kernel + period_constants(history).sum()
 
 
@@ -185,4 +185,4 @@ def _loss(
         model._season(point, np.arange(1 - len(claims), 1)),
     )
     kernel = _period_terms(claims, time @ rates * season, season, jnp.exp(point[-4]), model._drift(point))
-    return (point - mean) @ precision @ (point - mean) / 2 - kernel - claim_terms(rates, totals).sum()
+    return (point - mean) @ precision @ (point - mean) / 2 - kernel - mixed_claim_terms(rates, totals).sum()

@@ -33,8 +33,8 @@ def nhpp_log_likelihood(rates: Rates, history: History, weights: Weights | None 
 def mnhpp_log_likelihood(rates: Rates, mixing: ArrayLike, history: History, weights: Weights | None = None) -> Scalar:
     """Sum each period's weighted log probability given the periods before it, under a Gamma(mixing, mixing) factor.
 
-    A period's total is negative binomial, and its split between cohorts multinomial. For non-repairable units the
-    factor acts on the Poisson part of the binomial: exact as `mixing` grows, and very close at small rates.
+    A period's total is negative binomial, and its split between cohorts multinomial. A non-repairable unit that fails
+    is at risk for half its cell, which differs from the binomial by `rate**2 / 24` a claim.
     """
     weights = jnp.ones(len(history.claims), rates.dtype) if weights is None else weights
     kernel = mnhpp_kernel(jnp.asarray(rates), jnp.asarray(mixing, rates.dtype), running_totals(history, weights))
@@ -54,6 +54,11 @@ def nhpp_kernel(rates: Rates, totals: AgeTotals) -> Scalar:
 def claim_terms(rates: Rates, totals: AgeTotals) -> Float[Array, " age"]:
     rates = jnp.where(totals.claims > 0, rates, 1)
     return totals.claims * (log(rates) if totals.repairable else log(-jnp.expm1(-rates)) + rates / 2)
+
+
+def mixed_claim_terms(rates: Rates, totals: AgeTotals) -> Float[Array, " age"]:
+    """The binomial's own term is left out: it grows with the rates, and a small factor would leave it unchecked."""
+    return totals.claims * log(jnp.where(totals.claims > 0, rates, 1))
 
 
 class RunningTotals(NamedTuple):
@@ -82,7 +87,7 @@ def _drops(weights: Weights) -> Weights:
 def mnhpp_kernel(rates: Rates, mixing: Scalar, totals: RunningTotals) -> Scalar:
     # A period's conditional log probability is a difference of two marginal ones, so the weighted sum telescopes.
     marginals = log_mixing_integral(mixing, totals.claims, rates @ totals.time)
-    return claim_terms(rates, totals.weighted).sum() + (totals.drops * marginals).sum()
+    return mixed_claim_terms(rates, totals.weighted).sum() + (totals.drops * marginals).sum()
 
 
 def log_mixing_integral(mixing: Array, claims: Array, expected: Array) -> Array:

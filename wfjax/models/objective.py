@@ -15,6 +15,7 @@ from wfjax.models.likelihood import (
     Scalar,
     claim_terms,
     log_mixing_integral,
+    mixed_claim_terms,
     mnhpp_kernel,
     nhpp_kernel,
     unit_time,
@@ -43,7 +44,7 @@ def mnhpp_loss(point: Coordinates, curve: Curve, totals: RunningTotals) -> Scala
 def mnhpp_quadratic(point: Coordinates, curve: Curve, totals: RunningTotals) -> Quadratic:
     rates, size = rate_jet(curve, point[:-1], totals.weighted.edges), len(point) - 1
     floored = jnp.maximum(rates[0], smallest_rate(point))
-    by_age = compose(elementwise_jet(lambda r: claim_terms(r, totals.weighted), floored), rates, size)
+    by_age = compose(elementwise_jet(lambda r: mixed_claim_terms(r, totals.weighted), floored), rates, size)
 
     expected, mixing, drops = list(jnp.stack(rates) @ totals.time), jnp.exp(point[-1]), totals.drops
     value, slope, bend = elementwise_jet(

@@ -18,6 +18,7 @@ SIMPLE_CURVES = (constant, weibull, inverse_weibull, lognormal, loglogistic, lin
 # The mixture has five parameters, so it needs clearly more ages and claims than that.
 MIXTURE_AGES = 8
 MIXTURE_CLAIMS = 50
+MIXTURE_MARGIN = 5.0
 # Log-likelihood by which another two-parameter curve must beat the Weibull, since they often tie within noise.
 WEIBULL_MARGIN = 1.0
 
@@ -35,8 +36,12 @@ def curve_score(curve: Curve, totals: AgeTotals, parameters: Array | int) -> Sca
 
 
 def mixture_score(totals: AgeTotals) -> Scalar:
-    # A search over windows can fit noise, so its extra parameters pay Schwarz's heavier penalty.
-    return curve_score(weibull_uniform, totals, 2 + 1.5 * jnp.log(totals.claims.sum()))
+    return curve_score(weibull_uniform, totals, 2 + _mixture_penalty(totals))
+
+
+def _mixture_penalty(totals: AgeTotals) -> Scalar:
+    # A search over windows can fit noise, so its extra parameters pay Schwarz's heavier penalty, and a margin.
+    return 1.5 * jnp.log(totals.claims.sum() + 1) + MIXTURE_MARGIN
 
 
 def rank_simple_curves(totals: AgeTotals) -> Ranking:
@@ -51,5 +56,5 @@ def rank_simple_curves(totals: AgeTotals) -> Ranking:
     ages, claims = (totals.exposure > 0).sum(), totals.claims.sum()
     # Fitting a cell exactly gains about 1/2 from noise, and a lone claim stands for the empty cells around it too.
     noise_level = saturated - (totals.claims > 0).sum() / 2 - (totals.claims == 1).sum() / 2
-    misfit = saturated - scores.max() - ages / 2 > 1.5 * jnp.log(claims + 1)
+    misfit = saturated - scores.max() - ages / 2 > _mixture_penalty(totals)
     return Ranking(scores, noise_level, misfit & (ages >= MIXTURE_AGES) & (claims >= MIXTURE_CLAIMS))
