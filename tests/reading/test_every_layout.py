@@ -108,6 +108,7 @@ def test_a_pandas_pivot_table_and_a_workbook_read_by_pandas(tmp_path):
 def test_the_reader_of_large_files_agrees(layout, form, tmp_path, monkeypatch):
     monkeypatch.setattr("wfjax.data.sources.delimited.SMALL_BYTES", 1500)
     monkeypatch.setattr("wfjax.data.threads.LONG_ROWS", 0)
+    monkeypatch.setattr("wfjax.data.threads.BLOCK_ROWS", 7)
     book = book_for(layout, 5)
     sheets = {name: books.with_surroundings(rows) for name, rows in layout(book).items()}
     assert books.book_of(wfjax.read(*books.write(sheets, tmp_path, form, "31.03.2024"))) == book

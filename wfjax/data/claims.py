@@ -14,6 +14,7 @@ from wfjax.data.portfolio import LONGEST_SPAN
 from wfjax.data.products import likeness, read_products, read_texts
 from wfjax.data.sales import Sales
 from wfjax.data.tables import Places, Table
+from wfjax.data.threads import in_blocks, look_up
 from wfjax.errors import InputError
 
 Days = Float[np.ndarray, " row"] | None
@@ -147,7 +148,7 @@ def _products(table: Table, sales: Sales) -> Places:
         alike = {likeness(name): f", though it has {name!r}" for name in sales.products}
         causes = [f"{sales.table.name} has no sales of {name!r}{alike.get(likeness(name), '')}" for name in names]
         table.reject((found < 0)[places], lambda row: causes[places[row]])
-    return np.maximum(found, 0).take(places)
+    return look_up(np.maximum(found, 0), places)
 
 
 def _claim_periods(table: Table, began: _Sold, dating: Dating) -> tuple[Places, Days]:
@@ -197,5 +198,6 @@ def _check_sales(table: Table, events: Events, column: str, day: Days, sale_day:
             (day < sale_day) & real,
             lambda row: f"{table.cell(column, row)}, before its sale on {np.datetime64(int(sale_day[row]), 'D')}",
         )
-    unsold = (sales.units == 0).take(sales.place(events)) & real
+    empty = sales.units == 0
+    unsold = in_blocks(lambda rows: empty.take(sales.place(events, rows)) & real[rows], len(events))
     table.reject(unsold, lambda row: f"{sales.table.name} has no sales{sales.cohort_name(events, row)}")

@@ -16,7 +16,7 @@ from wfjax.data.portfolio import LEADS, Portfolio
 from wfjax.data.products import read_families, read_products
 from wfjax.data.sales import Sales
 from wfjax.data.tables import Mask, Table
-from wfjax.data.threads import side_by_side
+from wfjax.data.threads import in_blocks, side_by_side
 from wfjax.wording import counted
 
 __all__ = ["portfolio_from_cohorts", "read_products"]
@@ -92,9 +92,11 @@ def _in_order(claims: Events, kept: Mask, sales: Sales, last: int) -> Events:
     cells = len(sales.units) * ages
     if ages < 1 or len(claims) < max(MANY_RECORDS, cells) or claims.details.keys() - {"cost"} or np.isnan(cost).any():
         return _by_product(claims, kept, len(sales.products))
-    cell = sales.place(claims) * ages + claims.age
-    cell[~kept] = cells
-    sum_by_cell = partial(np.bincount, cell.astype(np.intp))
+
+    def cell(rows: slice) -> np.ndarray:
+        return np.where(kept[rows], sales.place(claims, rows) * ages + claims.age[rows], cells).astype(np.intp)
+
+    sum_by_cell = partial(np.bincount, in_blocks(cell, len(claims)))
     count, *details = side_by_side(sum_by_cell, [claims.count, *claims.details.values()], len(claims))
     filled = np.flatnonzero(count[:cells])
     product, since, age = np.array(np.unravel_index(filled, (len(sales.products), sales.span, ages)), dtype=np.int32)

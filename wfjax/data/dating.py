@@ -14,6 +14,7 @@ from wfjax.data.cells.numerals import NO_VALUE
 from wfjax.data.date_order import settle_order
 from wfjax.data.findings import Findings
 from wfjax.data.tables import Places, Table
+from wfjax.data.threads import look_up
 from wfjax.errors import InputError
 
 NO_PERIOD = -(2**29)
@@ -52,7 +53,7 @@ class Dating:
     def periods(self, table: Table, column: str) -> Int[np.ndarray, " row"]:
         """Return each row's period, and `NO_PERIOD` for a blank."""
         dates = self.dates[table, column]
-        return self.periods_of(dates.days).take(dates.places)
+        return look_up(self.periods_of(dates.days), dates.places)
 
     def periods_of(self, days: Float[np.ndarray, " day"]) -> Int[np.ndarray, " day"]:
         periods = self.calendar.periods(np.nan_to_num(days).astype(np.int64))
@@ -61,7 +62,7 @@ class Dating:
     def days(self, table: Table, column: str) -> Float[np.ndarray, " row"] | None:
         """Return each row's day, if the column has full dates."""
         dates = self.dates.get((table, column))
-        return dates.days.astype(np.float32).take(dates.places) if dates and dates.grain == "day" else None
+        return look_up(dates.days.astype(np.float32), dates.places) if dates and dates.grain == "day" else None
 
     def _unit(self) -> str:
         stated, filled = (

@@ -47,9 +47,9 @@ class Sales:
         # One more place, with no units, stands for all the periods outside the span.
         self.units = np.bincount(self.place(self.rows), self.rows.count, len(self.products) * self.span + 1)
 
-    def place(self, events: Events) -> Places:
-        since = events.sale - self.first
-        place = events.product * self.span + since
+    def place(self, events: Events, rows: slice = slice(None)) -> Places:
+        since = events.sale[rows] - self.first
+        place = events.product[rows] * self.span + since
         place[(since < 0) | (since >= self.span)] = len(self.products) * self.span
         return place
 

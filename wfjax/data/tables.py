@@ -14,6 +14,7 @@ from wfjax.data.findings import ROWS_SHOWN, BadRow, Findings, first_rows, quoted
 from wfjax.data.limits import LARGEST_COUNT, MOST_BAD_ROWS
 from wfjax.data.sources import Source
 from wfjax.data.sources.sheet import column_letter
+from wfjax.data.threads import look_up
 from wfjax.errors import InputError
 
 __all__ = ["Source", "Table", "categorical", "load_table", "stack"]
@@ -128,7 +129,7 @@ class Table:
             codes = codes.fill_null(len(places) - 1)
             places[codes.gather(firsts).to_numpy()] = np.arange(len(firsts))
             texts = coded.gather(firsts).cast(pl.String).fill_null("").to_list()
-            self._categories[column] = texts, places.take(codes.to_numpy())
+            self._categories[column] = texts, look_up(places, codes.to_numpy())
         return self._categories[column]
 
     def names(self, column: str) -> tuple[list[str], Places]:
