@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from wfjax.data.cells.names import START_DATES, period_named
+from wfjax.data.cells.names import START_DATES, own_name, period_named
 from wfjax.data.counts import increments, per_period, without_reversals
 from wfjax.data.dating import NO_PERIOD, Dating
 from wfjax.data.events import Events
@@ -42,6 +42,11 @@ def cohort_column(sales: Table, claims: Table) -> str:
     kind = ([kind for kind in complete if kind in claims.frame.columns or joined] or complete)[-1]
     if sales.has(kind) and len(kinds) > 1:
         sales.findings.details.append(f"{sales.name}: cohorts go by {sales.header(kind)!r}.")
+    if kinds[-1] not in complete and kinds[-1] not in claims.frame.columns and sales.frame[kinds[-1]].count():
+        sales.findings.doubts.append(
+            f"{sales.name}: {sales.header(kinds[-1])!r} has blanks, so ages count from {sales.header(kind)!r}. "
+            f'If those units are unsold, give --column "{own_name(kind)}=" and --skip-bad-rows FILE, or --sales-lag.'
+        )
     return kind
 
 

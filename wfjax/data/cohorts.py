@@ -7,7 +7,7 @@ import numpy as np
 
 from wfjax.data.claims import cohort_column, read_claims, read_removals, start_columns
 from wfjax.data.dating import Dating
-from wfjax.data.doubts import doubt_last_days, doubt_repeats, without_total
+from wfjax.data.doubts import doubt_last_days, doubt_meaning, doubt_repeats, without_total
 from wfjax.data.events import Events
 from wfjax.data.findings import Findings
 from wfjax.data.last_period import find_last_period
@@ -82,6 +82,7 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
     )
     for table in (claims, sold):
         doubt_repeats(table)
+    doubt_meaning(claims)
     doubt_last_days(portfolio, dating.dates.get((claims, "claim_date")), findings)
     return without_total(_with_charted_ages(portfolio, claims, claimed), findings)
 

@@ -34,7 +34,8 @@ def settle_order(table: Table, column: str, texts: list[str], places: Places, pe
     if len(witnesses) == 2:
         raise refuse(witnesses["dmy"], f"but another is {quoted(texts[witnesses['mdy']])}. {ADVICE}")
     differing = [place for place in orders if parse_date(texts[place], "dmy") != parse_date(texts[place], "mdy")]
-    shown = set(witnesses) or {found[0] for found in map(possible_orders, peers) if len(found) == 1}
+    shown = set(witnesses) or _spelled_out(table.header(column))
+    shown = shown or {found[0] for found in map(possible_orders, peers) if len(found) == 1}
     ordered = [texts[place] for place in orders]
     if len(shown) == 1:
         order = shown.pop()
@@ -51,6 +52,12 @@ def settle_order(table: Table, column: str, texts: list[str], places: Places, pe
         raise refuse(min(orders), "which may begin with its year. Give --date-order ymd, dmy or mdy")
     table.findings.details.append(f"{table.name}: dates such as {quoted(ordered[0])} are read {SPOKEN[order]}.")
     return order
+
+
+def _spelled_out(header: str) -> set[str]:
+    """As in `Ship Date (MM/DD/YYYY)`."""
+    forms = {"dmy": r"dd\W?mm\W?yy", "mdy": r"mm\W?dd\W?yy"}
+    return {order for order, form in forms.items() if re.search(form, header, re.IGNORECASE)}
 
 
 def _days(texts: list[str], order: str) -> np.ndarray:

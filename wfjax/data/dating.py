@@ -75,6 +75,10 @@ class Dating:
         (table, column), grain = grains[min(grains)]
         if stated and PERIODS_PER_YEAR[stated] > min(grains):
             raise InputError(f"period: {table.name} gives {table.header(column)} by {grain}, so it has no {stated}s")
+        if not stated and grain == "quarter" and len(grains) > 1:
+            self.findings.notes.append(
+                f"{table.name} gives {table.header(column)} by quarter, so all dates, and the cover, go by quarter."
+            )
         if stated or grain in ("week", "quarter"):
             return stated or grain
         tables = dict.fromkeys(table for table, _ in filled)
@@ -123,7 +127,15 @@ def read_stamps(
     weeks = period_named(table.header(column)) == "week" or (
         table.findings.options.period == "week" and any(re.fullmatch(r"\d{4}-?(1[3-9]|[2-5]\d)", t) for t in texts)
     )
-    return [parse_date(text, order, weeks=weeks) for text in texts]
+    stamps = [parse_date(text, order, weeks=weeks) for text in texts]
+    if any(stamp and stamp.grain == "quarter" for stamp in stamps):
+        finer = {stamp.quarter for stamp in stamps if stamp and stamp.grain != "quarter"}
+        twice = np.array([bool(stamp and stamp.grain == "quarter" and stamp.quarter in finer) for stamp in stamps])
+        table.reject(
+            twice[places], lambda row: f"{table.cell(column, row)}, which other rows give in parts: is it a subtotal?"
+        )
+        return [None if subtotal else stamp for subtotal, stamp in zip(twice, stamps, strict=True)]
+    return stamps
 
 
 def _read(table: Table, column: str, texts: list[str], places: Places, peers: Iterable[str] | None) -> Dates:

@@ -19,6 +19,8 @@ SAMPLED_ROWS = 50_000
 # Fewer expected claims than this may be absent by chance.
 TELLING_CLAIMS = 10
 TOTAL_NAME = re.compile(r"(grand )?totals?|all( products)?|sum", re.IGNORECASE)
+NO_COUNTS = re.compile(r"\b(per (1,?000|100|thousand|hundred)|r/1000|ppm|percent(age)?|rates?|costs?)\b", re.IGNORECASE)
+REFUSED = re.compile(r"rejected|denied|declined|cancell?ed|void(ed)?", re.IGNORECASE)
 
 
 def doubt_repeats(table: Table) -> None:
@@ -38,6 +40,19 @@ def doubt_repeats(table: Table) -> None:
         if repeated.any():
             rows = some(dict.fromkeys(table.row_numbers[: len(frame)][repeated].tolist()))
             table.findings.doubts.append(f"{table.name}: rows that repeat an earlier one are added to it: {rows}.")
+
+
+def doubt_meaning(claims: Table) -> None:
+    """Look for signs that what is counted is not paid claims."""
+    if claims.column_places is not None and (found := NO_COUNTS.search(claims.heading)):
+        claims.findings.doubts.append(
+            f"{claims.name}: its title says {found[0]!r}, but its cells are read as numbers of claims."
+        )
+    for header, cells in claims.unread.items():
+        if refused := next(filter(REFUSED.fullmatch, cells), None):
+            claims.findings.doubts.append(
+                f"{claims.name}: {header!r} is not read, so claims marked {refused!r} count like the others."
+            )
 
 
 def without_total(portfolio: Portfolio, findings: Findings) -> Portfolio:

@@ -36,6 +36,8 @@ def _last_in_claims(table: Table, claims: Events, dating: Dating) -> int:
     if "report_period" in claims.details:
         seen = np.fmax(claims.details["report_period"], seen).astype(np.int32)
     usable = table.good & ~np.isnan(claims.count)
+    if len(table) and not table.good.any():
+        raise InputError(f"{table.name}: none of its rows can be read")
     if not usable.any():
         raise InputError(f"{table.name}: there are no rows of claims. If there were no claims, give --as-of")
     seen, count = (seen, claims.count) if usable.all() else (seen[usable], claims.count[usable])

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from wfjax.data.cells.names import START_DATES
+from wfjax.data.cells.numerals import NO_VALUE
 from wfjax.data.layouts.gathering import OWN
 from wfjax.data.layouts.long import first_of
 from wfjax.data.tables import Mask, Table, as_text
@@ -15,7 +16,7 @@ from wfjax.errors import InputError
 def own_sales(claims: Table) -> tuple[Table, Table]:
     """Split a table that holds its sales too: a cohort's units in each of its rows, or a row for every unit."""
     start, units = first_of(claims, *START_DATES), first_of(claims, "units", "count")
-    unclaimed = ~_holds(claims, "claim_date", r"\S") & claims.has("claim_date") & ~_holds(claims, "claims", "[1-9]")
+    unclaimed = _undated(claims) & ~_holds(claims, "claims", "[1-9]")
     # A few blank dates are faults in a list of claims, and do not make it a list of units.
     lists_units = not claims.has("claims") and 2 * unclaimed.sum() >= len(claims) > 0
     if start is None or not (units or lists_units):
@@ -34,6 +35,13 @@ def own_sales(claims: Table) -> tuple[Table, Table]:
             serials = serials_of(sales)
             sales = sales.take((serials.is_first_distinct() | serials.is_null()).to_numpy())
     return claims.take(~unclaimed), sales
+
+
+def _undated(claims: Table) -> Mask:
+    if not claims.has("claim_date"):
+        return np.zeros(len(claims), dtype=bool)
+    texts, places = claims.categories("claim_date")
+    return np.array([text.strip().lower() in NO_VALUE for text in texts], dtype=bool)[places]
 
 
 def _holds(table: Table, column: str, pattern: str) -> Mask:

@@ -1,5 +1,6 @@
 """The units sold, by product and period, to check claims and removals against."""
 
+import re
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import polars as pl
 from jaxtyping import Float
 
 from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
-from wfjax.data.cells.names import period_named
+from wfjax.data.cells.names import period_named, words
 from wfjax.data.counts import per_period, without_reversals
 from wfjax.data.dating import NO_PERIOD, Dating
 from wfjax.data.events import Events
@@ -98,12 +99,30 @@ class Sales:
 def _covers(table: Table, calendar: Calendar) -> Float[np.ndarray, " row"]:
     cover = np.full(len(table), float(table.findings.options.warranty or np.inf))
     if not table.has("warranty"):
+        unread = [h for h, cells in table.unread.items() if "warranty" in words(h) and any(map(str.isdigit, cells))]
+        if unread and table.findings.options.warranty is None:
+            table.findings.doubts.append(
+                f"{table.name}: {unread[0]!r} is not read, so the cover is unlimited. "
+                f'If it counts {calendar.period_name}s, give --column "warranty={unread[0]}".'
+            )
         return cover
-    unit = period_named(table.header("warranty"))
-    stated = table.counts("warranty", blanks=True, whole=unit != "year")
+    bare, scale = _without_time_units(table, calendar)
+    stated = bare.counts("warranty", blanks=True, whole=bool((scale <= 1).all()))
+    table.good[~bare.good] = False
     table.reject(stated == 0, lambda _: "warranty is 0; leave it blank for the default cover")
-    periods = stated * (calendar.periods_per_year / PERIODS_PER_YEAR.get(unit, 1) if unit else 1)
-    return np.where(np.isnan(stated), cover, np.maximum(np.round(periods), 1))
+    return np.where(np.isnan(stated), cover, np.maximum(np.round(stated * scale), 1))
+
+
+def _without_time_units(table: Table, calendar: Calendar) -> tuple[Table, Float[np.ndarray, " row"]]:
+    """Take the word from such as `2 years`, and return the periods in each row's unit, or else in the header's."""
+    texts, places = table.categories("warranty")
+    found = [re.fullmatch(r"\s*([\d.,]+) ?(year|month|week|quarter)s?\s*", text, re.IGNORECASE) for text in texts]
+    units = [match[2].lower() if match else period_named(table.header("warranty")) for match in found]
+    scale = np.array([calendar.periods_per_year / PERIODS_PER_YEAR.get(unit, 1) if unit else 1 for unit in units])
+    if any(found):
+        numbers = pl.Series("warranty", [match[1] if match else text for match, text in zip(found, texts, strict=True)])
+        table = replace(table, frame=table.frame.with_columns(numbers.gather(places)))
+    return table, scale[places]
 
 
 def _listed_once(table: Table, rows: Events) -> Events:

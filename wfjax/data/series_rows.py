@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from wfjax.data.cells.names import TOTAL
 from wfjax.data.counts import per_period
 from wfjax.data.doubts import TOTAL_NAME
 from wfjax.data.products import ONLY_PRODUCT, read_products
@@ -84,7 +85,7 @@ def _without_total(rows: SeriesRows) -> SeriesRows:
     for place, name in enumerate(rows.names):
         if (
             len(rows.names) > 1
-            and TOTAL_NAME.fullmatch(name)
+            and (TOTAL_NAME.fullmatch(name) or TOTAL.fullmatch(name))
             and np.isclose(2 * totals[place], totals.sum())
             and totals[place]
         ):

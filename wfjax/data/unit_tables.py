@@ -19,6 +19,7 @@ MONTHS_IN = {"day": 1 / DAYS_A_MONTH, "week": 7 / DAYS_A_MONTH, "month": 1, "qua
 DATES = ("sale_date", "service_date", "claim_date", "retire_date")
 FIELDS = ("unit", *DATES, "age", "age_days", "warranty", "product", "subsystem", "mileage", "cost")
 YES_OR_NO = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+STATES = {"y": 1.0, "f": 1.0, "n": 0.0, "s": 0.0}  # yes or failed, no or suspended
 
 
 class UnitAges(NamedTuple):
@@ -139,7 +140,8 @@ def _from_ages(units: Table, claims: Table, unit: np.ndarray) -> tuple[np.ndarra
     age = months(units)
     if claims is units:
         units.require("failed")
-        flags = numbers_or_flags(units, "failed")
+        flags, letters = numbers_or_flags(units, "failed"), stripped(units, "failed").str.to_lowercase()
+        flags = np.fmax(flags, letters.replace_strict(STATES, default=None, return_dtype=pl.Float64).to_numpy())
         failed = flags == 1
         units.reject(~failed & (flags != 0), lambda row: f"failed is {units.shown('failed', row)}, not 0 or 1")
         return age, np.where(failed, age, np.inf), np.where(failed, age, np.nan)

@@ -16,6 +16,7 @@ from wfjax.data.layouts.plain import plain_table
 from wfjax.data.options import Columns, DateOrder, ReadOptions
 from wfjax.data.parts import number_distinct
 from wfjax.data.tables import Source, Table
+from wfjax.data.unit_rows import single_rows
 from wfjax.data.unit_tables import FIELDS, UnitAges, read_unit_ages, stripped
 from wfjax.data.usage import Family
 from wfjax.errors import InputError
@@ -66,9 +67,8 @@ def read(
     unit_table = plain_table(units, "units", findings, FIELDS)
     claim_table = unit_table if claims is None else plain_table(claims, "claims", findings, FIELDS)
     check_mapping(findings)
+    unit_table, claim_table = single_rows(unit_table, claim_table)
     skipped = list(findings.notes)
-    if claims is not None and claim_table.has("claims"):
-        claim_table.reject(claim_table.counts("claims") != 1, lambda _: "claims is not 1; give each claim its own row")
     ages, notes = read_unit_ages(unit_table, claim_table, as_of, warranty)
     # The rest of the findings are about periods, which unit records do not have.
     notes += [*skipped, *(f"Doubt: {doubt}" for doubt in findings.doubts if "--period" not in doubt)]

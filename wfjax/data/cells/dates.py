@@ -35,7 +35,8 @@ _STARTS = {
 }
 MONTHS = {start: month for start, month in _STARTS if start != "jui"}
 
-TIME_OF_DAY = r"(?:[tT]|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([aApP][mM])? ?(?:[zZ]|UTC|utc|[+-]\d\d:?\d\d)?$"
+TIME_OF_DAY = r"(?:[tT:]|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([aApP][mM])? ?(?:[zZ]|UTC|utc|[+-]\d\d:?\d\d)?$"
+_WEEKDAY = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? +")
 _TIME = re.compile(TIME_OF_DAY)
 _TRIPLE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d\d|\d{4})")
 _SEP = r"[-/. ,']*"
@@ -49,12 +50,12 @@ _FORMS = [
         # A spreadsheet shortens October, 2024.10, to 2024.1.
         rf"{_LONG_YEAR}\.(?P<month>\d\d)",
         r"(?P<year>(?:19|2\d)\d\d)(?P<month>\d\d)(?P<day>\d\d)?(?:\.0+)?",
-        rf"(?P<month>\d\d?)[-/.]{_LONG_YEAR}",
+        rf"0?(?P<month>\d\d?)[-/.]{_LONG_YEAR}",
         rf"{_NAME}{_SEP}{_YEAR}",
         rf"{_LONG_YEAR}{_SEP}{_NAME}(?:{_SEP}{_DAY})?",
         rf"{_DAY}{_SEP}{_NAME}{_SEP}{_YEAR}",
         rf"{_NAME}{_SEP}{_DAY}[-/ ,]+{_YEAR}",
-        rf"{_LONG_YEAR}{_SEP}q(?P<quarter>[1-4])",
+        rf"{_YEAR}{_SEP}q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4]){_SEP}{_YEAR}",
         rf"(?P<quarter>[1-4])q{_SEP}{_YEAR}",
         rf"{_LONG_YEAR}{_SEP}(?:w|wk|cw|kw|week) ?(?P<week>\d\d?)",
@@ -69,6 +70,12 @@ class Stamp(NamedTuple):
     day: int  # since 1970: the first of a month or quarter, and the Thursday of a week
     grain: Grain
     second: int = 0
+
+    @property
+    def quarter(self) -> int:
+        """Counted from year 0."""
+        day = date.fromordinal(EPOCH.toordinal() + self.day)
+        return day.year * 4 + (day.month - 1) // 3
 
 
 @lru_cache(maxsize=8192)
@@ -109,6 +116,8 @@ def _without_time(text: str) -> tuple[str, int | None]:
         plain = unicodedata.normalize("NFKD", re.sub("[\u2010-\u2015\u2212]", "-", text).replace("\u2019", "'"))
         text = "".join(char for char in plain if not unicodedata.combining(char))
     text = text.strip().lower()
+    if weekday := _WEEKDAY.match(text):
+        text = text[weekday.end() :]
     if ":" not in text or not (time := _TIME.search(text)):
         return text, 0
     hour, minute, second = (int(part or 0) for part in time.group(1, 2, 3))

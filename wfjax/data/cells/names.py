@@ -35,7 +35,7 @@ NAMES = {
     "mileage": "(?:mileage|odometer|odo)(?: (?:km|mi|miles|reading))?|miles|km",
     "warranty": "(?:warranty|cover|coverage)(?: (?:length|term|period))?(?: (?:in )?(?:month|week|year|period)s)?",
     "units": "units|population",
-    "count": "qty|count|n|volume|no units|unit count|frequency|freq",
+    "count": "qty|(?:order|ordered|invoice|invoiced) qty|count|n|volume|no units|unit count|frequency|freq",
     "value": "value|y|demand|demand qty|actual|actuals",
     "date": "date|month|week|quarter|period|ds|day|time|timestamp|datetime|year month|yyyymm"
     "|week (?:end|start)(?:ing)?",
@@ -45,7 +45,9 @@ FIELDS = (*NAMES, *DATES[:-1], "claims")
 _WHEN = "date|month|week|quarter|qtr|period|day|dt|time|timestamp|year month|yyyymm|ym|on|at"
 _HOW_MANY = "qty|units|count|volume|n|total"
 _SPELLINGS = {"number": "no", "num": "no", "nr": "no", "nbr": "no", "quantity": "qty"}
-_NOISE = {"of", "the", "pcs", "pieces", "ea", "usd", "eur", "gbp", "yyyy", "mm", "dd"}
+_SPELLINGS |= {"yrs": "years", "mos": "months", "mths": "months", "wks": "weeks"}
+_NOISE = {"of", "the", "pcs", "pieces", "ea", "usd", "eur", "gbp", "yyyy", "yy", "mm", "dd"}
+MONEY = re.compile(r"[$€£¥₹]|(?<![a-z])(?:usd|eur|gbp|chf)(?![a-z])", re.IGNORECASE)
 CUMULATIVE = {"cumulative", "cum", "cumul", "cumulated", "accumulated"}
 TOTAL = re.compile(r"(?:.*\b)?(?:sub)?totals?\b.*|sum|summe|gesamt(?:ergebnis)?|totale|totaal|合計|合计", re.IGNORECASE)
 _STEP = re.compile(
@@ -103,7 +105,7 @@ def own_name(field: str) -> str:
 
 def step_of(label: str) -> int | None:
     """Return the number in a label such as `3`, `MIS 3` or `Month3`."""
-    match = _STEP.fullmatch(re.sub(r"[\s_-]+(?=.)", " ", re.sub(r"\.0+$", "", label.strip().lower())))
+    match = _STEP.fullmatch(re.sub(r"[\s_-]+(?=.)|(?<=[a-z]) ?\+ ?", " ", re.sub(r"\.0+$", "", label.strip().lower())))
     return int(match[2]) if match else None
 
 
@@ -117,7 +119,8 @@ def says_age(text: str) -> bool:
 
 def says_cumulative(text: str) -> bool:
     found = words(text)
-    return not CUMULATIVE.isdisjoint(found) and {"not", "non"}.isdisjoint(found)
+    said = not CUMULATIVE.isdisjoint(found) or "running total" in " ".join(found)
+    return said and {"not", "non"}.isdisjoint(found)
 
 
 def period_named(header: str) -> str | None:

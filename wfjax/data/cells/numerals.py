@@ -24,6 +24,7 @@ def parse_numbers(texts: list[str], stated: str | None, usual: str | None, *, wh
     """
     text = pl.Series(texts, dtype=pl.String).str.normalize("NFKC").str.strip_chars().str.to_lowercase()
     blank = text.is_in(NO_VALUE).to_numpy()
+    text = text.str.replace(r"^[$€£¥₹] *-$|^- *[$€£¥₹]$", "0").str.replace(r"^([$€£¥₹]) +", "$1")  # accounting format
     text = text.str.replace_all("[\u2212\u2013]", "-").str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^(.+)-$", "-$1")
     scale = np.where(text.str.contains("^[^0-9e]*-"), -1.0, 1.0) * np.where(text.str.ends_with("%"), 0.01, 1.0)
     text = text.str.replace("^[-+]", "").str.replace(" ?%$", "").str.replace_all(_DRESSING, "").str.replace("^-", "")

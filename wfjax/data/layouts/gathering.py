@@ -23,6 +23,7 @@ OWN = "own"  # marks the sales that came with the claims
 SUMMARY = re.compile(r"(grand )?totals?|all( products)?|summary|overview|combined|gesamt", re.IGNORECASE)
 _ROLES = "|".join([*EVENTS.values(), "units|future|planned|plan|nevada|chart|data|cumulative"])
 ROLE_WORDS = re.compile(rf"^(?:(?:{_ROLES})(?:[-_ :]+|$))+|(?:[-_ :]+(?:{_ROLES}))+$", re.IGNORECASE)
+VIEW = re.compile(r"[-_ :(]*(?:(?<![a-z])(?:costs?|rates?|percent|ppm|cumulative|cum|pivot)\b|%)\)?", re.IGNORECASE)
 
 
 class Gathered(NamedTuple):
@@ -106,7 +107,15 @@ def _choose(outlines: list[Outline], role: str, given: bool) -> list[Outline]:
     if given and not found:
         # The likeliest sheet can say which column it lacks.
         return [max(outlines, key=lambda outline: len(outline.fields) - 9 * bool(kinds[outline]))]
-    return without_summaries(found)
+    return without_summaries(_without_views(found))
+
+
+def _without_views(outlines: list[Outline]) -> list[Outline]:
+    """Beside `Pump`, a sheet `Pump cost` or `Pump cumulative` shows the same claims again, and is no product."""
+    titles = {outline: outline.sheet.title.strip() for outline in outlines}
+    plain = {ROLE_WORDS.sub("", title) for title in titles.values() if not VIEW.search(title)}
+    stems = {outline: ROLE_WORDS.sub("", VIEW.sub("", title).strip()) for outline, title in titles.items()}
+    return [o for o in outlines if not (plain and VIEW.search(titles[o]) and stems[o] in {"", *plain})]
 
 
 def without_summaries(outlines: list[Outline]) -> list[Outline]:
@@ -162,7 +171,8 @@ def _tables(outline: Outline, kind: str, findings: Findings) -> dict[str, Table]
         own = {} if chart.sales is None else {"sales": _own(chart.sales)}
         return own if kind == "sales" else {"claims": chart.claims} | own
     if kind == "sales" and outline.is_grid:
-        table, layout = periods_across(outline, "sale_date", "units", findings), "sales, a column for each period"
+        table = long.with_years(periods_across(outline, "date", "units", findings)).renamed("date", "sale_date")
+        layout = "sales, a column for each period"
     elif kind == "sales" and _products_run_across(outline):
         table = long.with_years(products_across(outline, "date", "units", findings)).renamed("date", "sale_date")
         layout = "sales, a column for each product"

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from wfjax.data.cells.names import TOTAL
 from wfjax.data.cells.numerals import NO_VALUE
 from wfjax.data.findings import Findings, some
 from wfjax.data.layouts.loading import load
-from wfjax.data.layouts.outline import Outline
+from wfjax.data.layouts.outline import NUMBER, Outline
 from wfjax.data.limits import MOST_CELLS
 from wfjax.data.sources.sheet import column_letter, refuse_above
 from wfjax.data.tables import Table, as_text
@@ -29,14 +28,14 @@ def load_grid(outline: Outline, columns: dict[str, int], across: list[int], find
             raise InputError(f"{name}, header row: column {headers[place]} appears twice")
     taken = {*columns.values(), *across}
     for place, header in enumerate(headers):
-        if place in taken or TOTAL.fullmatch(header) or not outline.holds_numbers(place):
+        if place in taken or place in outline.totals or not outline.holds_numbers(place):
             continue
         column = f"column {column_letter(place)}, headed {header!r}," if header else f"column {column_letter(place)}"
         if across[0] < place < across[-1]:
             raise InputError(f"{name}, header row: {column} holds numbers, but is not headed as those beside it are")
         if place in (across[0] - 1, across[-1] + 1) and (header or place):
             findings.doubts.append(f"{name}: {column} holds numbers, and is not read.")
-    if totals := [header for place, header in enumerate(headers) if place not in taken and TOTAL.fullmatch(header)]:
+    if totals := [headers[place] for place in sorted(outline.totals - taken)]:
         findings.details.append(f"{name}: {some(totals)} is taken for a column of totals.")
     keys = [column for column in columns if columns[column] == outline.down]
     table = load(outline, columns | {str(place): place for place in across}, keys, findings)
@@ -76,7 +75,15 @@ def products_across(outline: Outline, date: str, value: str, findings: Findings)
     numeric = [place for place in others if outline.holds_numbers(place) and place != outline.fields.get("year")]
     across = [place for place in numeric if not outline.headers[place].lower().endswith("total")] or numeric
     columns = {date: down} | ({"year": outline.fields["year"]} if outline.has("year") else {})
-    table = load_grid(outline, columns, across, findings) if across else load(outline, columns, [date], findings)
+    # A product that was launched late has nothing in the first rows.
+    late = [p for p in others if p not in columns.values() and all(c.lower() in NO_VALUE for c in outline.sample(p))]
+    if loaded := sorted(across + late):
+        table = load_grid(outline, columns, loaded, findings)
+        launched = [place for place in late if _holds_numbers(table.frame[str(place)])]
+        table = replace(table, frame=table.frame.drop(str(place) for place in late if place not in launched))
+        numeric, across = numeric + launched, sorted(across + launched)
+    else:
+        table = load(outline, columns, [date], findings)
     if not across:
         table.require(value)
     if wordy := [outline.headers[place] for place in sorted(set(others) - {*numeric, *columns.values()})]:
@@ -84,9 +91,16 @@ def products_across(outline: Outline, date: str, value: str, findings: Findings)
     return replace(lay_flat(table, outline, across, "product", value)[0], labels=())
 
 
+def _holds_numbers(cells: pl.Series) -> bool:
+    texts = as_text(cells).str.strip_chars().str.to_lowercase().drop_nulls()
+    return bool(2 * texts.str.contains(f"^(?:{NUMBER.pattern})$").sum() > (~texts.is_in(NO_VALUE)).sum())
+
+
 def periods_across(outline: Outline, date: str, value: str, findings: Findings) -> Table:
     """Lay flat a table with a row for each product and a column for each period."""
     columns = {field: outline.fields[field] for field in ("product", "family", "warranty") if outline.has(field)}
+    if outline.months:
+        columns["year"] = outline.fields["year"]
     before = [place for place in range(outline.labels[0]) if outline.sample(place) and place not in columns.values()]
     if "product" not in columns and before:
         columns["product"] = before[0]

@@ -1,8 +1,9 @@
 """Find the header among the titles and notes at the top of a sheet."""
 
+import re
 from itertools import zip_longest
 
-from wfjax.data.cells.dates import is_date
+from wfjax.data.cells.dates import MONTHS, is_date
 from wfjax.data.cells.names import fields_of, is_period, words
 from wfjax.data.sources.sheet import Sheet
 
@@ -31,6 +32,9 @@ def find_header(sheet: Sheet, mapped: set[str]) -> tuple[int, list[str]]:
     else:
         place = _first_full_row(head, names)
     below = head[place + 1] if place + 1 < len(head) else []
+    for upper in (place - 1, place):
+        if 0 <= upper < len(head) - 1 and (dated := _months_under_years(head[upper], head[upper + 1])):
+            return upper + 1, dated
     if _heads_periods(head[place], below):
         merged = zip_longest(head[place], below, fillvalue="")
         return place + 1, [lower or upper for upper, lower in merged]
@@ -61,6 +65,20 @@ def _first_full_row(head: list[list[str]], names: list[int]) -> int:
         if not setting and not (group and not _has_figures(head[place])):
             return place
     return full[0]
+
+
+def _months_under_years(upper: list[str], lower: list[str]) -> list[str]:
+    """Join the two header rows of a pivot table, which names each year over its first month only."""
+    headers, year, previous = [], "", 0
+    for top, cell in zip_longest(upper, lower, fillvalue=""):
+        if month := MONTHS.get(cell.lower().rstrip("."), 0):
+            if top.removesuffix(".0") not in ("", year):
+                year, previous = top.removesuffix(".0"), 0
+            if month <= previous or not re.fullmatch(r"(19|20)\d\d", year):
+                return []
+            previous = month
+        headers.append(f"{year}-{month:02d}" if month else cell or top)
+    return headers if year else []
 
 
 def _heads_periods(upper: list[str], lower: list[str]) -> bool:

@@ -8,6 +8,7 @@ import polars as pl
 
 from wfjax.data.cells.dates import TIME_OF_DAY
 from wfjax.data.cells.names import DATES, TOTAL, is_period
+from wfjax.data.cells.numerals import parse_numbers
 from wfjax.data.findings import Findings, some
 from wfjax.data.layouts.outline import NUMBER, Outline
 from wfjax.data.tables import Mask, Table, as_text, categorical
@@ -104,12 +105,19 @@ def _margins(table: Table, keys: list[str]) -> Mask:
         # The last row may add up the ages too.
         dated[filled[-1]] = matches("[0-9]", [key for key in keys if "age" not in key])[filled[-1]]
     total = matches(ANY_TOTAL, keys) | (matches(PLAIN_TOTAL, names[:3]) & ~dated)
+    if table.findings.collects and len(filled) and not (dated | total)[last := filled[-1]]:
+        above = np.arange(len(table)) < rows[last]
+        above[rows[total | blank]] = False
+        total[last] = _adds_up(table, int(rows[last]), above, keys)
     note = matches("^#", names[:1]) & ~matches("[0-9]", names[1:]) & bool(keys)
     # A row of units of measure, below the header.
     named = "product" in names and cells(0)[names.index("product")][:1] not in ("", "(", "[")
     note[0] |= bool(keys) and not named and not re.search(r"\d", "".join(cells(0)))
+    # Files that were joined end to end repeat their header. With no product column, it may start another product.
+    if "product" in names and keys:
+        note |= np.all([matches(f"^{pl.escape_regex(table.header(n))}$", [n]) for n in ("product", *keys)], axis=0)
     for place in range(len(rows) - 1, max(len(rows) - LAST_ROWS, 0) - 1, -1):
-        if not (blank[place] or total[place]):
+        if not (blank[place] or total[place] or note[place]):
             if not _is_note([cell for cell in cells(place) if cell]) or not (keys or blank[place - 1]):
                 break
             note[place] = True
@@ -119,6 +127,22 @@ def _margins(table: Table, keys: list[str]) -> Mask:
             table.findings.notes.append(f"{table.name}, {numbers}: taken for {kind}, and not read as data.")
     suspect[rows] = blank | total | note
     return suspect
+
+
+def _adds_up(table: Table, row: int, above: Mask, keys: list[str]) -> bool:
+    """Say whether a row with no period and no name holds the sums of the rows `above`."""
+    cells = {name: cell for name, cell in table.frame.row(row, named=True).items() if str(cell or "").strip()}
+    labels = [str(cells.pop(name)).strip().lower() for name in ("product", " leftmost", *keys) if name in cells]
+    if set(labels) - {"all"} or len(cells) < (1 if keys else 3) or above.sum() < 2:
+        return False
+    if not all(NUMBER.fullmatch(str(cell).strip()) for cell in cells.values()):
+        return False
+    for name in cells:
+        texts, places = table.categories(name)
+        numbers = parse_numbers(texts, table.findings.options.decimal, table.decimal, whole=name != "cost").values
+        if not np.isclose(np.nansum(numbers[places[above]]), numbers[places[row]], rtol=1e-9):
+            return False
+    return True
 
 
 def _is_note(cells: list[str]) -> bool:

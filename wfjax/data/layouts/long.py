@@ -18,7 +18,7 @@ YEARS = ("year", *(date.replace("_date", "_year") for date in DATES[:-1]))
 EVENT_DATES: tuple[str, ...] = ("claim_date", "retire_date", "age", "age_days", "date")
 _SHARED = ("product", "stratum", "unit", "date", "count", "units", *START_DATES, *YEARS)
 COLUMNS = {
-    "sales": (*_SHARED, "family", "warranty", "value"),
+    "sales": (*_SHARED, "family", "warranty", "value", "revenue"),
     "retired": (*_SHARED, "retire_date"),
     "claims": (
         *_SHARED,
@@ -26,7 +26,7 @@ COLUMNS = {
         *("subsystem", "cost", "mileage", "family", "warranty"),
     ),
     "ages": ("product", "family", "age", "at_risk", "units", "claims", "count", "rate"),
-    "series": ("product", "date", "claim_date", "value", "units", "count", "claims", *START_DATES, *YEARS),
+    "series": ("product", "date", "claim_date", "value", "units", "count", "claims", "revenue", *START_DATES, *YEARS),
 }
 
 
@@ -50,7 +50,9 @@ def with_years(table: Table) -> Table:
         if any(map(is_date, texts[:100])):
             continue
         mark = {"week": "W", "quarter": "Q"}.get(period_named(table.header(date)) or "", "")
-        parts = [str(MONTHS.get(text.strip().lower(), text.strip().upper())).removeprefix(mark) for text in texts]
+        parts = [
+            str(MONTHS.get(text.strip().lower().rstrip("."), text.strip().upper())).removeprefix(mark) for text in texts
+        ]
         joined = as_text(table.frame[year]).str.strip_chars() + f"-{mark}" + pl.Series(parts, dtype=pl.String)[places]
         table = replace(table, frame=table.frame.with_columns(joined.alias(date)))
     return table
@@ -64,7 +66,13 @@ def as_sales(table: Table) -> Table:
     if not first_of(table, *START_DATES):
         table = adopt(table, "sale_date", "date")
         table.require("sale_date")
-    return set_aside(_counted(adopt(table, "units", "count", "value"), "units"), "date", "count", "value")
+    table = adopt(table, "units", "count", "value")
+    if "revenue" in table.frame.columns and not (first_of(table, "units", "unit") or _stated(table, "units")):
+        header = table.header("revenue")
+        raise InputError(
+            f'{table.name}: {header!r} is money, and no column counts units. If it does, give --column "units={header}"'
+        )
+    return set_aside(_counted(table, "units"), "date", "count", "value", "revenue")
 
 
 def as_retired(table: Table) -> Table:

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from wfjax.data.cells.dates import is_date
+from wfjax.data.cells.dates import MONTHS, is_date, parse_date
 from wfjax.data.cells.names import (
+    DATES,
     FIELDS,
+    MONEY,
     START_DATES,
     TOTAL,
     fields_of,
@@ -26,6 +28,10 @@ from wfjax.errors import InputError
 
 NUMBER = re.compile(r"[-+(]?[$€£]?\d[\d.,' \xa0]*(?:[eE][-+]?\d+)?\)?")
 SAMPLE = 30
+# These could date a sale or a repair, so they serve only where nothing else does.
+PAPERWORK = re.compile(r"(?:order|invoice) (?:date|month)")
+# `Sales ($)` and `Claims ($)` are no counts.
+IN_MONEY = {"units": "revenue", "count": "revenue", "value": "revenue", "claims": "cost"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +74,30 @@ class Outline:
     def labels(self) -> list[int]:
         """The columns that are headed by a period or an age."""
         taken = {place for places in self.candidates.values() for place in places}
-        return [place for place, header in enumerate(self.headers) if place not in taken and is_period(header)]
+        taken |= self.totals
+        periods = [place for place, header in enumerate(self.headers) if place not in taken and is_period(header)]
+        return self.months or periods
+
+    @cached_property
+    def months(self) -> list[int]:
+        """The columns `Jan`, `Feb` and so on, where each row is a year."""
+        months = [place for place, header in enumerate(self.headers) if header.lower().rstrip(".") in MONTHS]
+        return months if len(months) > 2 and self.has("year") and not self.has(*DATES) else []
+
+    @cached_property
+    def totals(self) -> set[int]:
+        """The columns headed as totals, or by a quarter or a year whose months have their own columns."""
+        stamps = [parse_date(header) if len(header) < 40 else None for header in self.headers]
+        finer = {stamp.quarter for stamp in stamps if stamp and stamp.grain != "quarter"}
+        years = {str(quarter // 4) for quarter in finer}
+        return {
+            place
+            for place, (header, stamp) in enumerate(zip(self.headers, stamps, strict=True))
+            if TOTAL.fullmatch(header)
+            or header.lower() == "all"
+            or header.removesuffix(".0") in years
+            or (stamp and stamp.grain == "quarter" and stamp.quarter in finer)
+        }
 
     @property
     def heading(self) -> str:
@@ -97,6 +126,9 @@ class Outline:
 
     def _field(self, place: int) -> str | None:
         fields = fields_of(self.headers[place])
+        if not fields and PAPERWORK.fullmatch(header_key(self.headers[place])):
+            others = {field for header in self.headers for field in fields_of(header)[:1]}
+            return "date" if others.isdisjoint(DATES) else None
         if fields == ("age",) and "service" in self.headers[place].lower() and self.mostly(place, is_date):
             return "service_date"
         if len(fields) > 1 and self.mostly(place, _names_period):
@@ -104,6 +136,8 @@ class Outline:
             others = [field for header in self.headers for field in fields_of(header)[:1]]
             if not self.holds_numbers(place) or {"date", *START_DATES}.isdisjoint(others):
                 return fields[-1]
+        if fields and fields[0] in IN_MONEY and (MONEY.search(self.headers[place]) or self.mostly(place, MONEY.search)):
+            return IN_MONEY[fields[0]]
         return fields[0] if fields else None
 
 

@@ -10,7 +10,7 @@ from wfjax.data.layouts.outline import Outline, check_mapping, open_outlines
 from wfjax.data.sources import check_sheet_names
 from wfjax.data.tables import Source, Table, stack
 
-VALUES = ("value", "units", "count", "claims")
+VALUES = ("value", "units", "count", "claims", "revenue")
 
 
 def holds_series(outline: Outline) -> bool:
@@ -46,7 +46,8 @@ def _table(outline: Outline, findings: Findings) -> Table:
     lettered = len(numeric) > 2 and set(values) <= {"y", "n"} and "ds" not in outline.headers
     dated_header = outline.is_grid and is_date(outline.headers[outline.labels[0]])
     if outline.is_grid and (outline.down is None or dated_header):
-        table, layout = periods_across(outline, "date", "value", findings), "series, a column for each period"
+        table = long.with_years(periods_across(outline, "date", "value", findings))
+        layout = "series, a column for each period"
     elif outline.down is not None and not outline.has("product") and (not values or lettered or outline.is_grid):
         table = long.with_years(products_across(outline, "date", "value", findings))
         layout = "series, a column for each product"
