@@ -71,7 +71,9 @@ def test_scores_follow_their_definitions(result):
 def test_t_tests_count_each_product_once(result):
     test = result.to_frame("comparisons").filter(metric="error").row(0, named=True)
     losses = result.to_frame("cases").to_pandas().eval("miss = abs(mean - observed)")
-    first, second = (losses[losses.model == test[side]].groupby("product").miss.mean() for side in ("model", "other"))
+    first, second = (losses[losses.model == test[side]].groupby("product").miss.sum() for side in ("model", "other"))
+    # Products are scored at one origin or two, and the test must still be of the ranking's own error.
+    assert test["difference"] == pytest.approx(-result.to_frame()["error"].diff()[1])
     assert test["paired_p"] == pytest.approx(stats.ttest_1samp(first - second, 0).pvalue)
     assert test["welch_t"] == pytest.approx((first - second).mean() / np.hypot(first.sem(), second.sem()))
 
@@ -91,11 +93,20 @@ def test_short_products_are_skipped_and_counted(result):
         ({"models": "run-rate", "curve": "weibull"}, "curve: none of the models"),
         ({"curves": "weibull"}, "curves: this is not an argument"),
         ({"models": ["run-rate", "best"]}, "'best' is not one of"),
+        ({"models": [{"model": "nhpp"}]}, "is not one of"),
+        ({"models": 5}, "5 is not one of"),
+        ({"models": {"mine": "nhpp"}}, "give 'mine' the arguments"),
+        ({"horizon": True}, "horizon: True"),
     ],
 )
 def test_bad_settings_are_named(world, arguments, cause):
     with pytest.raises(wfjax.InputError, match=cause):
         wfjax.backtest(world.portfolio(), **arguments)
+
+
+def test_without_claims_the_blank_errors_are_explained(world):
+    result = wfjax.backtest(wfjax.read(world.claims.head(0), world.sales, as_of="2024-06"), "run-rate", **SETTINGS)
+    assert (result.to_frame()["error"][0], "Every outcome was 0" in result.notes[-1]) == (None, True)
 
 
 def test_the_command_ranks_claim_models_and_demand_models(command, world, result, tmp_path):

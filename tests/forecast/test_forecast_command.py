@@ -48,6 +48,46 @@ def test_files_are_written_whole_or_not_at_all(command, tmp_path):
     assert (tmp_path / "forecast.csv").read_text() == "earlier"
 
 
+def test_results_never_replace_an_input(command, tmp_path):
+    (claims := tmp_path / "portfolio.csv").write_text(CLAIMS.read_text())
+    run = command("forecast", claims, *WEIBULL, "--out", tmp_path)
+    assert (run.exit_code, "would replace your file" in run.stderr) == (2, True)
+    assert (list(tmp_path.iterdir()), claims.read_text()) == ([claims], CLAIMS.read_text())
+
+
+def test_a_stale_page_and_a_level_given_as_a_fraction_are_pointed_out(command, tmp_path):
+    (tmp_path / "report.html").write_text("earlier")
+    notes = command("forecast", CLAIMS, *WEIBULL, "--level", 0.95, "--no-report", "--out", tmp_path).stderr
+    assert ("report.html is left from an earlier run" in notes, "Did you mean 95?" in notes) == (True, True)
+
+
+def test_forecasts_of_zero_are_explained(command, tmp_path):
+    ages, options = tmp_path / "ages.csv", ["--model", "run-rate", "--no-report", "--out", tmp_path]
+    ages.write_text("age,at_risk,claims\n1,90,3\n2,90,1\n3,90,4\n4,90,2\n5,90,\n")
+    assert "lists 1 age to forecast" in command("forecast", ages, "--horizon", 3, *options).stderr
+    assert "lists" not in command("forecast", ages, *options).stderr
+    assert "No unit is under cover" in command("forecast", ages, "--warranty", 4, *options).stdout
+
+
+def test_rates_of_several_products_are_not_summed_as_claims_per_unit():
+    rates = wfjax.read(pl.DataFrame({"product": ["a", "b"] * 5, "age": np.arange(10) // 2 + 1, "rate": 0.01}))
+    forecast = wfjax.fit(rates, "run-rate").forecast(1, [95, 80])
+    assert "0.02 claims on one unit of each product in 1 period, 95% interval" in repr(forecast)
+    with pytest.raises(wfjax.InputError, match="curve: fitting a curve needs counts"):
+        wfjax.fit(rates, curve="weibull")
+
+
+def test_a_fit_gives_its_tables_by_name():
+    fit = wfjax.fit(wfjax.read(pd.read_csv(CLAIMS), pd.read_csv(SALES), repairable=False), "nhpp", curve="weibull")
+    assert fit.to_frame("fits").equals(fit.forecast(5).to_frame("fits"))
+    with pytest.raises(wfjax.InputError, match="'totals' is not one of fits"):
+        fit.to_frame("totals")
+
+
+def test_the_version_is_shown(command):
+    assert command("--version").stdout == f"wfjax {wfjax.__version__}\n"
+
+
 def test_every_drive_model_gets_a_finite_interval(command, drives, tmp_path):
     files = [drives / "claims.csv", "--sales", drives / "sales.csv", "--retired", drives / "retired.csv"]
     assert command("forecast", *files, "--non-repairable", "--out", tmp_path).exit_code == 0

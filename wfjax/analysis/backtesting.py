@@ -103,6 +103,8 @@ def backtest(
             forecasts.append(by_period.with_columns(at_risk=at_risk.ravel()).filter(np.repeat(reasons == "", horizon)))
     if not cases:
         raise InputError("no product has units under cover and enough history at any origin; try a shorter horizon")
+    if portfolio.by_age and not portfolio.rates_only:
+        notes.append("The age table's later at_risk is taken as known at each origin.")
     frames, notes = scored(pl.concat(cases), pl.concat(forecasts), pl.concat(skipped), levels, notes)
     return Backtest(horizon, levels, tuple(notes), frames, portfolio.frame_kind, portfolio)
 
@@ -116,6 +118,8 @@ def scored(
     for (reason,), rows in skipped.group_by("reason", maintain_order=True):
         products = counted(rows["product"].n_unique(), "product")
         notes = [*notes, f"Skipped at one origin or more, for {reason}: {products}, such as {rows['product'][0]!r}."]
+    if ranking["error"].is_null().all():
+        notes = [*notes, "Every outcome was 0, so relative errors are blank, and the ranking is by squared error."]
     tables = {"ranking": ranking, "comparisons": comparisons, "cases": cases, "forecasts": forecasts}
     return tables | {"skipped": skipped}, notes
 
@@ -124,7 +128,11 @@ def _entrants(portfolio: Portfolio, models: Models | None, settings: dict[str, A
     if models is None:
         models = DEFAULT_RATE_MODELS if portfolio.rates_only else DEFAULT_MODELS
     if not isinstance(models, Mapping):
-        models = {name: {"model": name} for name in ([models] if isinstance(models, str) else models)}
+        names = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+        models = {str(name): {"model": name} for name in names}
+    for label, own in models.items():
+        if not isinstance(own, Mapping):
+            raise InputError(f"model: give {label!r} the arguments of wfjax.fit, such as {{'model': 'nhpp'}}")
     if not models:
         raise InputError("model: give at least one")
     for name in {*settings, *(name for own in models.values() for name in own)}:

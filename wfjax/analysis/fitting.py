@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from wfjax.analysis.forecasting import Forecast, check_horizon, forecast_from_mo
 from wfjax.analysis.groups import Group, fallback_groups
 from wfjax.analysis.intervals import check_levels
 from wfjax.analysis.moments import Moments, predict_moments
+from wfjax.analysis.origins import whole_number
 from wfjax.analysis.registry import FitOptions, check_options, find_fitter
 from wfjax.data.frames import as_kind
 from wfjax.data.portfolio import Portfolio
@@ -37,9 +37,16 @@ class Fit(Displayable):
         moments, used = self._moments(np.ones(horizon))
         return forecast_from_moments(used, moments, levels)
 
-    def to_frame(self) -> Any:
-        """Return each product's model, curve, status and parameters, as a frame of the kind that came in."""
-        return as_kind(self._table(), self.portfolio.frame_kind)
+    def to_frame(self, table: str = "fits") -> Any:
+        """Return each product's model, curve, status and parameters, as a frame of the kind that came in.
+
+        Some models add other tables, such as `track_record`.
+        """
+        frame = self._table() if table == "fits" else self._named_table(table)
+        return as_kind(frame, self.portfolio.frame_kind)
+
+    def _tables(self) -> dict[str, pl.DataFrame]:
+        return {"fits": self._table()} | self._further_tables
 
     @property
     def track_record(self) -> pl.DataFrame | None:
@@ -148,8 +155,7 @@ def check_portfolio(portfolio: object) -> None:
 
 def fit_with(portfolio: Portfolio, options: FitOptions) -> Fit:
     check_portfolio(portfolio)
-    if not (isinstance(options.seed, Integral) and 0 <= options.seed < 2**32):
-        raise InputError(f"seed: {options.seed!r} is not a whole number from 0 to {2**32 - 1}")
+    whole_number(options.seed, "seed", least=0, most=2**32 - 1)
     if options.bayes:
         from wfjax.analysis.posterior import fit_posterior
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import polars as pl
 
 from wfjax.analysis.intervals import Band, moment_band
 from wfjax.analysis.moments import Moments, joint_variance
+from wfjax.analysis.origins import whole_number
 from wfjax.analysis.sums import product_moments, sum_moments
 from wfjax.analysis.unreported import unreported_moments
 from wfjax.data.frames import as_kind
@@ -18,7 +18,7 @@ from wfjax.data.parts import Parts
 from wfjax.data.portfolio import Portfolio
 from wfjax.data.usage import Usage
 from wfjax.display import Displayable
-from wfjax.errors import InputError
+from wfjax.wording import counted, figure
 
 if TYPE_CHECKING:
     from wfjax.analysis.fitting import Fit
@@ -131,15 +131,22 @@ class Forecast(Displayable):
         return _texts({"product": portfolio.product_names}).with_columns(reported=reported, **band.columns(self.levels))
 
     def __repr__(self) -> str:
-        mean, lo, hi = (values[..., -1] for values in self.overall)
-        interval = f"{self.levels[-1]:g}% interval {lo[-1]:,.6g} to {hi[-1]:,.6g}"
-        return f"<Forecast: {mean:,.6g} claims in {self.horizon} periods, {interval}>"
+        mean, lo, hi = (values[..., -1].tolist() for values in self.overall)
+        widest = int(np.argmax(self.levels))
+        interval = f"{self.levels[widest]:g}% interval {figure(lo[widest])} to {figure(hi[widest])}"
+        periods = counted(self.horizon, self.portfolio.calendar.period_name)
+        return f"<Forecast: {figure(mean)} {total_noun(self.portfolio)} in {periods}, {interval}>"
+
+
+def total_noun(portfolio: Portfolio) -> str:
+    """Say what the sum over products counts. Rates of several products add up to the claims of one unit of each."""
+    if not portfolio.rates_only:
+        return "claims"
+    return "claims per unit" if len(portfolio.product_names) == 1 else "claims on one unit of each product"
 
 
 def check_horizon(horizon: int) -> int:
-    if not (isinstance(horizon, Integral) and 1 <= horizon <= LONGEST_HORIZON):
-        raise InputError(f"horizon: {horizon!r} is not a whole number from 1 to {LONGEST_HORIZON}")
-    return int(horizon)
+    return whole_number(horizon, "horizon", most=LONGEST_HORIZON)
 
 
 def forecast_from_moments(fit: "Fit", moments: Moments, levels: tuple[float, ...]) -> Forecast:

@@ -1,5 +1,6 @@
 """Rolling origins: which to use, and what happened after each."""
 
+import math
 from numbers import Integral
 from typing import Any
 
@@ -8,13 +9,15 @@ from jaxtyping import Float
 
 from wfjax.data.portfolio import Portfolio
 from wfjax.errors import InputError
+from wfjax.wording import counted
 
 DEFAULT_ORIGINS = 3
 
 
-def whole_number(value: Any, name: str, *, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(f"{name}: {value!r} is not a whole number of at least {least}")
+def whole_number(value: Any, name: str, *, least: int = 1, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        allowed = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name}: {value!r} is not a whole number {allowed}")
     return int(value)
 
 
@@ -24,8 +27,8 @@ def plan_origins(earliest: int, last: int, horizon: int, origins: int, step: int
     step = max(horizon // 2, 1) if step is None else whole_number(step, "step")
     chosen = list(range(last - horizon, earliest - 1, -step)[:origins][::-1])
     if not chosen:
-        room = f"at most {last - earliest} can be" if last > earliest else "none can be"
-        raise InputError(f"horizon: the history is too short to hold out {horizon} periods; {room}")
+        advice = f"try {last - earliest} or fewer" if last > earliest else "it is too short for any backtest"
+        raise InputError(f"horizon: the history is too short to hold out {counted(horizon, 'period')}; {advice}")
     return chosen, [f"The history is long enough for {len(chosen)} of the {origins} origins."] * (len(chosen) < origins)
 
 

@@ -91,6 +91,8 @@ def check_options(portfolio: "Portfolio", options: FitOptions) -> None:
             raise InputError(f"{option}: the {options.model} model does not take it (these do: {takers})")
         if option in BAYES_OPTIONS and not options.bayes:
             raise InputError(f"{option}: this is a setting of posterior forecasts, so give --bayes too")
+    if portfolio.rates_only and "curve" in options.stated:
+        raise InputError("curve: fitting a curve needs counts, so add an at_risk column to the claim rates")
     if portfolio.rates_only and not entry.takes_rates:
         takers = ", ".join(name for name, other in MODELS.items() if other.takes_rates)
         raise InputError(f"the {options.model} model needs counts: add an at_risk column, or use one of {takers}")

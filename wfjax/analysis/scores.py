@@ -47,8 +47,11 @@ def comparisons(cases: pl.DataFrame, periods: pl.DataFrame, models: Sequence[str
     once for each origin.
     """
     unit = "product" if cases["product"].n_unique() > 1 else "origin"
+    # These average to the ranking's error, so that a test cannot point the other way.
+    misses = cases.group_by("model", unit, maintain_order=True).agg(loss=MISS.abs().sum(), size=OBSERVED.abs().sum())
+    usual = pl.mean("size").over("model")
     losses = {
-        "error": cases.group_by("model", unit).agg(loss=MISS.abs().mean()),
+        "error": misses.with_columns(loss=pl.when(usual > 0).then(pl.col("loss") / usual)),
         "nrmse": _nrmse(periods).group_by("model", unit).agg(loss=pl.mean("nrmse")),
     }
     rows = []

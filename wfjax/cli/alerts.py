@@ -7,9 +7,8 @@ import typer
 from wfjax.cli.inputs import Inputs
 from wfjax.cli.output import Output
 from wfjax.cli.reserve import Cost, number_or_file
+from wfjax.cli.summaries import ROWS_SHOWN
 from wfjax.cli.terminal import figure, print_note, print_result, print_table
-
-ALERTS_SHOWN = 8
 
 
 def alerts(
@@ -32,6 +31,6 @@ def alerts(
     headers = (["Worst batches", "Sold in"], ["Worst periods", "Claimed in"])
     for header, table in zip(headers, result._tables().values(), strict=True):
         if len(table):
-            rows = [(*row[:3], *map(figure, row[3:5])) for row in table.head(ALERTS_SHOWN).iter_rows()]
+            rows = [(*row[:3], *map(figure, row[3:5])) for row in table.head(ROWS_SHOWN).iter_rows()]
             print_table([*header, "First flagged", "Claims", "Expected"], rows)
-    output.write(result)
+    output.write(result, inputs, options["cost"])

@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wfjax.cli.inputs import Inputs, data_option
+from wfjax.cli.inputs import Gaps, Inputs
 from wfjax.cli.models import ModelSettings, model_option
 from wfjax.cli.options import Levels
 from wfjax.cli.output import Output
+from wfjax.cli.summaries import note_fractions, shown_level
 from wfjax.cli.terminal import print_note, print_result, print_table
 from wfjax.errors import InputError
 from wfjax.wording import counted
 
 if TYPE_CHECKING:
     from wfjax.analysis.backtesting import Backtest
-
-SIGNIFICANT = 0.05
 
 
 def origin_option(text: str) -> Any:
@@ -43,9 +42,7 @@ def backtest(
     season: Annotated[
         int | None, model_option("The input is demand series, with this many periods in a cycle.")
     ] = None,
-    gaps: Annotated[
-        str | None, data_option("What a missing period of a series means: error (the default), zero or interpolate.")
-    ] = None,
+    gaps: Gaps = None,
 ) -> None:
     """Show how each model would have done, forecasting from past dates."""
     output.check()
@@ -57,8 +54,9 @@ def backtest(
         result = _on_series(inputs, settings, common | {"season": season, "gaps": gaps or "error"})
     for note in result.notes:
         print_note(note)
+    note_fractions(result.levels)
     _print_ranking(result)
-    output.write(result)
+    output.write(result, inputs, settings)
 
 
 def _on_claims(inputs: Inputs, settings: ModelSettings, gaps: str | None, common: dict[str, Any]) -> "Backtest":
@@ -83,7 +81,7 @@ def _on_series(inputs: Inputs, settings: ModelSettings, common: dict[str, Any]) 
 
 
 def _print_ranking(result: "Backtest") -> None:
-    tables, level = result._tables(), f"{max(result.levels):.10g}"
+    tables, level = result._tables(), shown_level(result.levels)
     ranking, best = tables["ranking"], tables["ranking"]["model"][0]
     tests = tables["comparisons"].filter(model=best, metric="error")
     chances = dict(tests.select("other", "paired_p").iter_rows())
@@ -107,6 +105,8 @@ def _print_ranking(result: "Backtest") -> None:
 
 
 def _verdict(chances: dict[str, float | None], model: str) -> str:
+    from wfjax.report.views.backtest import SIGNIFICANT
+
     if (chance := chances.get(model)) is None:
         return ""
     return f"{'yes' if chance < SIGNIFICANT else 'unclear'}, p {'< 0.001' if chance < 0.001 else f'= {chance:.3f}'}"

@@ -1,17 +1,12 @@
 """`wfjax check`."""
 
-from typing import Annotated
-
 import typer
 
-from wfjax.cli.inputs import Inputs, data_option
+from wfjax.cli.inputs import Gaps, Inputs
 from wfjax.cli.terminal import print_note, print_result
 
 
-def check(
-    inputs: Inputs,
-    gaps: Annotated[str | None, data_option("For demand series: error (the default), zero or interpolate.")] = None,
-) -> None:
+def check(inputs: Inputs, gaps: Gaps = None) -> None:
     """Show how the files are understood, with every doubt and bad row. Fits nothing."""
     from wfjax.analysis.checking import check as check_input
 

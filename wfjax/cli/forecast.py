@@ -6,12 +6,12 @@ from wfjax.cli.inputs import Inputs
 from wfjax.cli.models import ModelChoice
 from wfjax.cli.options import Horizon, Levels
 from wfjax.cli.output import Output
-from wfjax.cli.terminal import figure, print_result, print_table
+from wfjax.cli.summaries import note_fractions, print_largest, print_models_used, print_total
+from wfjax.cli.terminal import figure, print_note, print_result
+from wfjax.wording import counted
 
 if TYPE_CHECKING:
     from wfjax.analysis.forecasting import Forecast
-
-PRODUCTS_SHOWN = 8
 
 
 def forecast(inputs: Inputs, output: Output, model: ModelChoice, horizon: Horizon = None, level: Levels = None) -> None:
@@ -26,24 +26,22 @@ def forecast(inputs: Inputs, output: Output, model: ModelChoice, horizon: Horizo
     output.check()
     result = fit_with(inputs.read(), model.chosen()).forecast(horizon, levels)
     print_summary(result)
-    output.write(result)
+    output.write(result, inputs, model)
 
 
 def print_summary(result: "Forecast") -> None:
-    tables, level = result._tables(), f"{max(result.levels):.10g}"
-    columns = ["mean", f"lo_{level}", f"hi_{level}"]
-    mean, lo, hi = map(figure, tables["portfolio"].select(columns).row(-1))
-    what = "claims per unit" if result.portfolio.rates_only else "claims"
-    periods = f"{result.horizon} {result.portfolio.calendar.period_name}{'s' * (result.horizon > 1)}"
-    print_result(f"Expect {mean} {what} in the next {periods} ({level}% interval: {lo} to {hi}).")
+    from wfjax.analysis.forecasting import total_noun
+
+    tables, portfolio = result._tables(), result.portfolio
+    note_fractions(result.levels)
+    if portfolio.listed_horizon is not None and result.horizon > portfolio.listed_horizon:
+        listed = counted(portfolio.listed_horizon, "age")
+        print_note(f"The age table lists {listed} to forecast. Past a product's listed ages, no units are at risk.")
+    periods = counted(result.horizon, portfolio.calendar.period_name)
+    print_total(tables["portfolio"], result.levels, f"{total_noun(portfolio)} in the next {periods}")
+    if result.moments is not None and not result.moments.units.any():
+        print_result("No unit is under cover in that time.")
     if "ibnr" in tables:
-        print_result(f"Another {figure(tables['ibnr']['mean'].sum())} are incurred but not yet reported.")
-    if len(tables["totals"]) > 1:
-        largest = tables["totals"].sort("mean", descending=True, maintain_order=True).head(PRODUCTS_SHOWN)
-        rows = [(name, *map(figure, figures)) for name, *figures in largest.select("product", *columns).iter_rows()]
-        print_table(["Most claims", "Expected", f"{level}% from", "to"], rows)
-    used = (
-        tables["fits"].group_by("model", "status").len().sort("len", "model", "status", descending=[True, False, False])
-    )
-    counts = (f"{count:,} {model}" + f" ({status})" * (status != "ok") for model, status, count in used.iter_rows())
-    print_result(f"Models used: {', '.join(counts)}.")
+        print_result(f"Another {figure(float(tables['ibnr']['mean'].sum()))} are incurred but not yet reported.")
+    print_largest(tables["totals"], result.levels, "Most claims", mean="Expected")
+    print_models_used(tables["fits"])

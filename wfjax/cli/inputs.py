@@ -22,6 +22,11 @@ def file_option(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading files", show_default=False)
 
 
+Gaps = Annotated[
+    str | None, data_option("What a missing period of a demand series means: error (the default), zero or interpolate.")
+]
+
+
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
     """How to read any table. Fields are named as the arguments of `wfjax.read`."""
@@ -82,9 +87,11 @@ class Inputs(AdjustmentOptions, FileOptions):
 
         portfolio = read(**self.arguments())
         print_note(f"Read {portfolio!r}.")
-        if self.timing is None:
-            some = "some claims fall in their" if portfolio.timing == "spread" else "no claim falls in its"
-            print_note(f"Timing is '{portfolio.timing}', because {some} sale period (--timing changes it).")
+        if self.timing is None and not portfolio.rates_only:
+            some = "some claims fall" if portfolio.timing == "spread" else "no claim falls"
+            own = "their" if portfolio.timing == "spread" else "its"
+            when = "at age 0" if portfolio.by_age else f"in {own} sale period"
+            print_note(f"Timing is '{portfolio.timing}', because {some} {when} (--timing changes it).")
         for note in portfolio.notes:
             print_note(note)
         return portfolio

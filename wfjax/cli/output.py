@@ -2,8 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +11,7 @@ import typer
 
 from wfjax.cli.interrupts import uninterrupted
 from wfjax.cli.options import Out
-from wfjax.cli.terminal import print_result
+from wfjax.cli.terminal import print_note, print_result
 from wfjax.display import Displayable
 from wfjax.errors import InputError
 
@@ -37,7 +37,8 @@ class Output:
     def check(self) -> None:
         check_folder(self.out)
 
-    def write(self, result: Displayable) -> None:
+    def write(self, result: Displayable, *sources: object) -> None:
+        """`sources` are paths, or groups of options that hold paths. Those files are never replaced."""
         from wfjax.report import page_html, workbook
 
         files: dict[str, pl.DataFrame | str | bytes] = {
@@ -47,8 +48,20 @@ class Output:
             files[WORKBOOK] = workbook(result)
         if self.report:
             files[PAGE] = page_html(result)
+        _refuse_to_replace(sources, [self.out / name for name in files])
         write_files(self.out, files)
         print_result(f"Wrote {', '.join(files)} to {self.out}.")
+        for name in (PAGE, WORKBOOK):
+            if name not in files and (self.out / name).exists():
+                print_note(f"{self.out / name} is left from an earlier run, and does not show these results.")
+
+
+def _refuse_to_replace(sources: Iterable[object], targets: list[Path]) -> None:
+    for source in sources:
+        if is_dataclass(source):
+            _refuse_to_replace(vars(source).values(), targets)
+        elif isinstance(source, Path) and source.exists() and any(t.exists() and t.samefile(source) for t in targets):
+            raise InputError(f"--out: the results would replace your file {source}, so choose another folder")
 
 
 def check_folder(folder: Path) -> None:

@@ -9,13 +9,12 @@ from wfjax.cli.inputs import Inputs
 from wfjax.cli.models import ModelChoice
 from wfjax.cli.options import Levels
 from wfjax.cli.output import Output
-from wfjax.cli.terminal import figure, print_note, print_result, print_table
+from wfjax.cli.summaries import note_fractions, print_largest
+from wfjax.cli.terminal import print_note, print_result, print_table
 from wfjax.errors import InputError
 
 if TYPE_CHECKING:
     from wfjax.analysis.reserving import Reserve
-
-PRODUCTS_SHOWN = 8
 
 
 def money_option(text: str) -> Any:
@@ -47,7 +46,7 @@ def reserve(
     for note in result.notes:
         print_note(note)
     _print_summary(result)
-    output.write(result)
+    output.write(result, inputs, model, stated)
 
 
 def number_or_file(cost: str | None) -> float | Path | None:
@@ -64,13 +63,10 @@ def number_or_file(cost: str | None) -> float | Path | None:
 def _print_summary(result: "Reserve") -> None:
     from wfjax.report.views.reserve import ReserveView
 
-    view, tables, level = ReserveView(result), result._tables(), f"{max(result.levels):.10g}"
+    view, tables = ReserveView(result), result._tables()
+    note_fractions(result.levels)
     for sentence in (view.headline(), *view.summary()):
         print_result(sentence)
-    if len(tables["reserve"]) > 1:
-        largest = tables["reserve"].sort("mean", descending=True, maintain_order=True).head(PRODUCTS_SHOWN)
-        rows = largest.select("product", "claims", "mean", f"lo_{level}", f"hi_{level}").iter_rows()
-        header = ["Largest reserves", "Claims", "Reserve", f"{level}% from", "to"]
-        print_table(header, [(name, *map(figure, figures)) for name, *figures in rows])
+    print_largest(tables["reserve"], result.levels, "Largest reserves", claims="Claims", mean="Reserve")
     if "roll_forward" in tables:
         print_table(["Roll-forward", "Amount"], [(name, f"{amount:,.2f}") for name, amount in view.movements().rows()])

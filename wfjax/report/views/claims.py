@@ -110,10 +110,6 @@ class FitView(PortfolioView):
     def fits(self) -> pl.DataFrame:
         return self.fit._table()
 
-    @cached_property
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return dict(self.result._tables()) or {"fits": self.fits, **self.fit._further_tables}
-
     def headline(self) -> str:
         return f"The {self.fit.options.model} model, fitted to {self.portfolio!r}."
 
