@@ -127,8 +127,8 @@ class Outline:
     def _field(self, place: int) -> str | None:
         fields = fields_of(self.headers[place])
         if not fields and PAPERWORK.fullmatch(header_key(self.headers[place])):
-            others = {field for header in self.headers for field in fields_of(header)[:1]}
-            return "date" if others.isdisjoint(DATES) else None
+            dated = any(field in DATES for header in self.headers for field in fields_of(header)[:1])
+            return None if dated else "date"
         if fields == ("age",) and "service" in self.headers[place].lower() and self.mostly(place, is_date):
             return "service_date"
         if len(fields) > 1 and self.mostly(place, _names_period):
