@@ -13,6 +13,7 @@ from benchmarks.measure import print_table
 HORIZON = 6
 # The electronics counts are confidential. One cohort of this size turns the printed rates into whole claims.
 ASSUMED_UNITS = 1_000_000
+ELECTRONICS_REPEATS = 2
 PUBLISHED_CAR_MSE = {"tsvr": 71.62, "svr": 74.11, "mlp": 77.17, "rbfn": 85.68}
 
 GENETIC = {"tuning": "genetic"}
@@ -82,9 +83,9 @@ def run(quick: bool) -> dict:
     )
     results = {"cars": cars}
     if not quick:
-        results["electronics"] = found = compare_on_electronics(repeats)
+        results["electronics"] = found = compare_on_electronics(ELECTRONICS_REPEATS)
         print_table(
-            f"Electronics: mean (standard deviation) of {repeats} seeds; wSSE assumes {ASSUMED_UNITS:,} units",
+            f"Electronics: mean (sd) of {ELECTRONICS_REPEATS} seeds; wSSE assumes {ASSUMED_UNITS:,} units",
             [*header, "tuned-on wSSE", "hold-out wSSE"],
             [[*_row(name, found), *(as_wsse(float(part.mean())) for part in found[name])] for name in found],
         )

@@ -10,6 +10,9 @@ import wfjax
 from wfjax.analysis.fitters.extra_inputs import read_extra_inputs
 from wfjax.models.history import History
 from wfjax.models.regression.forms import MOST_POINTS, CountsForm, RatesForm
+from wfjax.models.regression.learner import Points
+from wfjax.models.regression.machines import SupportVectors
+from wfjax.models.regression.networks import CENTRES, RadialBasis
 
 CARS = wfjax.datasets.load("car_repairs_per_1000")
 RATES = wfjax.datasets.load("electronics_claim_rate").select("age", rate="claims_per_10000")
@@ -51,6 +54,25 @@ def test_an_input_that_explains_the_rates_improves_the_forecast(model):
         for inputs in (None, pl.DataFrame({"age": ages, "driver": driver}))
     )
     assert informed < 0.2 * without
+
+
+@pytest.mark.usefixtures("x64")
+def test_wide_radial_basis_functions_carry_a_line_further_than_narrow_ones():
+    line, beyond, network = np.linspace(-1.7, 1.7, 30), np.array([[3.0]]), RadialBasis()
+    points = Points(line[:, None], line, np.ones(30), np.arange(1.0, 31))
+    forecasts = jax.jit(lambda points: network.train(points).each(lambda one: network.predict(one, beyond)))(points)
+    narrow, wide = np.split(np.abs(np.asarray(forecasts) - beyond), [len(CENTRES)])
+    assert wide.min() < narrow.min()
+
+
+def test_no_slope_of_the_counts_form_leaves_the_young_ages_unfitted():
+    """New cohorts pass through those ages again. Here the rate is flat, and then rises from the middle age on."""
+    ages, grid = np.linspace(-1.7, 1.7, 30), SupportVectors.grid("counts", weighted=True)
+    rates, (costs, _, slopes) = np.maximum(ages, 0), grid.settings
+    for slope in np.unique(slopes):
+        weights = 2 / (1 + np.exp(slope - 2 * slope * np.arange(1, 31) / 30))
+        machine = SVR(C=costs.max(), epsilon=0.02, gamma=grid.gamma.max()).fit(ages[:, None], rates, weights)
+        assert abs(machine.predict(ages[:1, None])[0]) < 0.1 * rates.max()
 
 
 def test_the_seed_decides_a_network():
@@ -127,5 +149,9 @@ def test_the_command_forecasts_real_drive_failures(command, drives, tmp_path, mo
     assert len(forecast) == 59 * 6
     assert forecast.select(pl.col("mean", "lo_95", "hi_95").is_between(0, 1000)).to_numpy().all()
     assert set(fits.filter(model=model)["status"]) == {"ok"}
-    outcome = pl.read_csv(drives / "claims.csv").filter(pl.col("claim_month") > "2016-03")["claims"].sum()
-    assert portfolio["lo_95"][-1] < outcome < portfolio["hi_95"][-1] < 3 * outcome
+    later = pl.read_csv(drives / "claims.csv").filter(pl.col("claim_month") > "2016-03")
+    assert portfolio["lo_95"][-1] < later["claims"].sum() < portfolio["hi_95"][-1]
+    # Fallbacks aside, the bound is the one that every comparison model meets on simulated data.
+    fitted = forecast.group_by("product").agg(pl.col("mean").sum()).join(fits.filter(model=model), "product", "semi")
+    scored = fitted.join(later.group_by("product").agg(pl.col("claims").sum()), "product", "left").fill_null(0)
+    assert (scored["mean"] - scored["claims"]).abs().sum() < 0.35 * scored["claims"].sum()

@@ -18,7 +18,8 @@ from wfjax.solvers.svr.kernels import rbf
 # Settings apply to standardised data, and gamma is divided by the number of features that vary. Defaults come first.
 GAMMAS = {"rates": (0.01, 0.1), "counts": (0.1, 0.5)}
 COSTS = {"rates": (30.0, 5.0, 1000.0), "counts": (1.0, 0.1, 10.0)}
-SLOPES = (3.0, 1.0, 8.0)
+# The counts form forecasts young cohorts too, so no slope may be so steep that the young ages go unfitted.
+SLOPES = {"rates": (3.0, 1.0, 8.0), "counts": (3.0, 1.0, 0.0)}
 EPSILON = 0.02
 # The genes are log10 of gamma, cost and epsilon, then the slope.
 LOWEST_GENES = (-3.0, -1.0, -3.0, 0.0)
@@ -49,7 +50,7 @@ class SupportVectors:
     def grid(cls, form: str, weighted: bool) -> "SupportVectors":
         gammas, costs = np.array(GAMMAS[form]), COSTS[form]
         # Without weights the grid is finer in cost, and keeps its shape, so that one program serves both.
-        columns = [(cost, EPSILON, slope) for cost in costs for slope in SLOPES]
+        columns = [(cost, EPSILON, slope) for cost in costs for slope in SLOPES[form]]
         if not weighted:
             columns = [(cost * step, EPSILON, 0.0) for cost in costs for step in (1, 0.5, 2)]
         return cls(gammas, Grid(*np.tile(np.array(columns).T[:, None], (1, len(gammas), 1))))  # type: ignore[arg-type]

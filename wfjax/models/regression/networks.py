@@ -23,7 +23,8 @@ WEIGHT_DECAY = 0.1
 CENTRES = (3, 1, 2, 4, 6)
 RIDGES = (0.1, 1.0, 0.001)
 CLUSTERING_STEPS = 10
-LEAST_DEVIATION = 2.0
+# Only the wide functions are straight enough to carry a trend beyond the training points.
+LEAST_DEVIATIONS = (2.0, 8.0)
 
 Nodes = Bool[Array, " node"]
 
@@ -84,7 +85,7 @@ class Readout(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class RadialBasis:
-    """A row of ridge regressions for each number of Gaussian basis functions."""
+    """A row of ridge regressions for each least width and number of Gaussian basis functions."""
 
     seed: ArrayLike = 0
 
@@ -92,16 +93,19 @@ class RadialBasis:
         features, targets, weights, _ = points
         shares = ratio(weights, weights.sum())
 
-        def train_row(nodes: Nodes) -> Trained:
-            clusters = self._clusters(features, shares, nodes)
+        def train_row(row: tuple[Nodes, Scalar]) -> Trained:
+            nodes, least_deviation = row
+            clusters = self._clusters(features, shares, nodes, least_deviation)
             design = _activations(clusters, features)
             centred = design - shares @ design
             values, vectors = jnp.linalg.eigh(centred.T @ (weights[:, None] * centred))
-            ridges = jnp.asarray(RIDGES, targets.dtype)
+            # A function's slope falls with the square of its width, so its weight needs that much more room.
+            ridges = jnp.asarray(RIDGES, targets.dtype) * (LEAST_DEVIATIONS[0] / least_deviation) ** 4
             output = ((weights * targets) @ centred @ vectors / (values + ridges[:, None])) @ vectors.T
             return Trained(clusters, Readout(output, shares @ targets - output @ (shares @ design), ridges))
 
-        return jax.lax.map(train_row, _masks(CENTRES))
+        deviations = jnp.asarray(np.repeat(LEAST_DEVIATIONS, len(CENTRES)), targets.dtype)
+        return jax.lax.map(train_row, (_masks(CENTRES * len(LEAST_DEVIATIONS)), deviations))
 
     def predict(self, candidate: Trained, features: Features) -> Column:
         return _activations(candidate.basis, features) @ candidate.weights.output + candidate.weights.intercept
@@ -109,7 +113,7 @@ class RadialBasis:
     def describe(self, candidate: Trained) -> dict[str, Scalar]:
         return {"nodes": candidate.basis.nodes.sum(axis=-1), "ridge": candidate.weights.ridge}
 
-    def _clusters(self, features: Features, shares: Column, nodes: Nodes) -> Clusters:
+    def _clusters(self, features: Features, shares: Column, nodes: Nodes, least_deviation: Scalar) -> Clusters:
         # Starts are drawn by share of the weight and not by place, so that padding cannot move them.
         luck = jax.random.uniform(jax.random.key(self.seed), nodes.shape, shares.dtype)
         quantiles = nodes * (jnp.arange(len(nodes)) + luck) / nodes.sum()
@@ -122,7 +126,7 @@ class RadialBasis:
             members = shares[:, None] * (distances <= nearest + 1e-6)
             members = ratio(members, members.sum(axis=0))
             centres = jnp.where(members.any(axis=0)[:, None], members.T @ features, clusters.centres)
-            return Clusters(nodes, centres, jnp.maximum(nearest[:, 0] @ members, LEAST_DEVIATION**2))
+            return Clusters(nodes, centres, jnp.maximum(nearest[:, 0] @ members, least_deviation**2))
 
         return jax.lax.fori_loop(0, CLUSTERING_STEPS, step, Clusters(nodes, starts, jnp.ones_like(luck)))
 
