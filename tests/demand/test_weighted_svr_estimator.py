@@ -85,6 +85,8 @@ def test_a_step_limit_warns():
         ({"kernel": lambda x, z: x}, (X, Y), "gave shape"),
         ({"kernel": lambda x, z: x @ z.T * np.nan}, (X, Y), "not finite"),
         ({}, (X, np.where(np.arange(45) == 7, np.nan, Y)), "y: row 7 holds NaN"),
+        ({"solver": ["smo"]}, (X, Y), "solver: .* is not one of auto"),
+        ({}, (X, Y * 1e200), "variance of y is not finite"),
         ({}, (X, Y[1:]), "each of 45 rows"),
         ({}, (X[:, 0], Y), "Reshape your data"),
         ({}, (X, Y, -WEIGHTS), "is negative"),

@@ -133,7 +133,9 @@ def test_degenerate_problems_have_plain_answers(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("part", "factor"), [("gram", np.nan), ("targets", np.inf), ("bounds", -1), ("epsilon", -1)])
+@pytest.mark.parametrize(
+    ("part", "factor"), [("gram", np.nan), ("targets", np.inf), ("targets", 1e200), ("bounds", -1), ("epsilon", -1)]
+)
 def test_invalid_input_is_a_status(method, part, factor):
     problem = random_problem(4)
     solution = solve(problem._replace(**{part: np.asarray(getattr(problem, part) * factor)}), method)

@@ -20,6 +20,7 @@ from wfjax.errors import InputError
 from wfjax.models.svr.grid import cao_tay_weights
 from wfjax.solvers.svr import KERNELS, MAX_POINTS, SVRStatus, solve_svr
 from wfjax.solvers.svr.kernels import check_size
+from wfjax.solvers.svr.solve import SOLVERS
 
 # A size that needs no padding, so that the blocks join up.
 PREDICTED_AT_ONCE = 1024
@@ -78,7 +79,7 @@ class WeightedSVR:
             )
             beta, intercept, status, steps, gap = jax.device_get(solution)
         if status == SVRStatus.INVALID:
-            raise InputError("kernel: its matrix or the bounds are not finite; scale the inputs")
+            raise InputError("the kernel matrix, the bounds or the variance of y is not finite; scale X and y")
         if status == SVRStatus.STEP_LIMIT:
             warnings.warn(f"WeightedSVR stopped after {steps:,} steps, with a duality gap of {gap:.3g}", stacklevel=2)
         self.support_ = np.flatnonzero(beta)
@@ -157,6 +158,7 @@ class WeightedSVR:
             "degree": (isinstance(self.degree, Integral) and self.degree >= 0, "a whole number of at least 0"),
             "coef0": (np.isfinite(number(self.coef0)), "a number"),
             "recency": (np.isfinite(number(self.recency)), "a number"),
+            "solver": (self.solver in SOLVERS, f"one of {', '.join(SOLVERS)}"),
             "tol": (number(self.tol) > 0, "a positive number"),
             "max_iter": (
                 isinstance(self.max_iter, Integral) and -1 <= self.max_iter < 2**31,

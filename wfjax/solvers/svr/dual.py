@@ -22,7 +22,7 @@ class SVRStatus(IntEnum):
     STEP_LIMIT = 1
     """The coefficients are feasible, and `gap` says how far from the optimum they are."""
     INVALID = 2
-    """An input is not finite, or a bound or epsilon is negative. The coefficients are zero."""
+    """An input or the targets' variance is not finite, or a bound or epsilon is negative. The coefficients are 0."""
 
 
 class SVRSolution(NamedTuple):

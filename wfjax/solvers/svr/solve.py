@@ -168,10 +168,13 @@ def _scaled(gram: Array, targets: Array, bounds: Array, epsilon: Array, tol: Arr
     centre = jnp.sum(jnp.where(used, targets, 0), -1) / count
     targets = jnp.where(used, targets - centre[..., None], 0)
     spread = jnp.sqrt(jnp.sum(targets**2, -1) / count)
-    spread = jnp.where(spread > 0, spread, 1)
+    # Finite targets can still be too large to square.
+    valid &= jnp.isfinite(spread)
+    used &= valid[..., None]
+    centre, spread = jnp.where(valid, centre, 0), jnp.where(valid & (spread > 0), spread, 1)
     dual = Dual(
         jnp.where(finite, gram / size, 0),
-        targets / spread[..., None],
+        jnp.where(used, targets / spread[..., None], 0),
         jnp.where(used, bounds * size / spread[..., None], 0),
         jnp.where(valid, epsilon / spread, 0),
         tol,
