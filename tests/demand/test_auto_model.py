@@ -65,6 +65,13 @@ def test_values_after_the_as_of_period_change_nothing(sales, result):
     assert_frame_equal(blind.to_frame(), result.to_frame())
 
 
+def test_an_as_of_period_after_the_last_value_is_noted(sales, result):
+    known = long_frame({name: values[:KNOWN] for name, values in sales.items()})
+    late = wfjax.demand(known, season=12, as_of="2030-01")
+    assert late.notes == ("The values end in 2023-12, before the as-of period, so the forecast starts from there.",)
+    assert_frame_equal(late.to_frame(), result.to_frame())
+
+
 def test_units_do_not_matter(sales, result):
     scaled = {name: values * 1e-9 for name, values in sales.items()}
     small = wfjax.demand(long_frame(scaled), season=12, as_of="2023-12")

@@ -63,7 +63,11 @@ def demand(
     everything = read_series(series, gaps=gaps, **reading)
     known, notes = everything, list(everything.notes)
     if as_of is not None:
-        known = everything.until(everything.timeline.option(as_of, "as-of"))
+        origin, end = everything.timeline.option(as_of, "as-of"), int(everything.last.max())
+        if origin > end:
+            label = everything.timeline.label(end)
+            notes.append(f"The values end in {label}, before the as-of period, so the forecast starts from there.")
+        known = everything.until(min(origin, end))
         begun = np.flatnonzero(known.length)
         if not len(begun):
             raise InputError(f"as-of: {as_of} is before every series begins")
