@@ -14,6 +14,7 @@ from wfjax.analysis.moments import joint_variance
 from wfjax.bayes.nuts import Effort
 from wfjax.bayes.prediction import _first_claims
 from wfjax.models.prediction import expected_cells
+from wfjax.report.views import view_of
 
 
 def refit(fitted, portfolio=None, **changes):
@@ -66,6 +67,17 @@ def test_chains_that_fail_are_rerun_and_flagged_if_they_still_fail(fitted, monke
     forecast = refit(fitted, few).forecast()
     assert set(forecast.to_frame("fits")["status"]) == {"not converged"}
     assert forecast.to_frame("totals")["hi_95"].is_finite().all()
+    assert all("sampler failed" in meaning for meaning in view_of(forecast).models().table.frame["Meaning"])
+
+
+def test_the_report_states_the_method_and_the_prior(fitted):
+    assert "Bayesian, by MCMC. The stated prior is '3% in 12 months within" in view_of(fitted).summary()[0]
+    assert f"<td>{fitted.to_frame()['r_hat'][int(fitted.portfolio.claim_totals.argmax())]:.4g}<" in fitted._repr_html_()
+
+
+def test_a_product_may_be_named_by_a_number(fitted):
+    numbered = replace(fitted, portfolio=replace(fitted.portfolio, products=tuple(map(str, range(24)))))
+    assert numbered.draws(7)["shape"].equals(fitted.draws(fitted.portfolio.products[7])["shape"])
 
 
 def test_a_product_without_a_mode_falls_back_and_the_rest_go_on(fitted, monkeypatch):

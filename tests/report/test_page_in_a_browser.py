@@ -31,7 +31,7 @@ def opened(browser, tmp_path):
     """Open a result's page with no network. Any error, dialog or request for another file fails the test."""
     context, faults, path = browser.new_context(offline=True), [], tmp_path / "report.html"
 
-    def open_page(result, width=1280):
+    def open_page(result, width=1280, ready="#product[data-shown]"):
         result.to_html(path)
         page = context.new_page()
         page.set_default_timeout(PATIENCE)
@@ -41,7 +41,7 @@ def opened(browser, tmp_path):
         page.on("dialog", lambda dialog: faults.append(dialog.message))
         page.on("request", lambda request: request.url != path.as_uri() and faults.append(request.url))
         page.goto(path.as_uri())
-        page.wait_for_selector("#product[data-shown]")
+        page.wait_for_selector(ready)
         return page
 
     yield open_page
@@ -118,3 +118,12 @@ def test_a_backtest_draws_the_models_labels_as_text(opened, forecast):
     assert "<b>$a$</b>" in page.locator("#product .legendtext").all_text_contents()
     name = result.to_frame("cases")["product"][-1]
     assert_same_charts(choose(page, name), result, name, ["periods", "origins"])
+
+
+def test_unit_records_show_their_notes_and_a_survival_near_1(opened):
+    ages = pl.DataFrame({"age": [0.5, 30.0, *[1.5] * 998], "failed": [1, 1, *[0] * 998]})
+    records = wfjax.units.read(ages, warranty=2)
+    page = opened(records, ready="tbody tr")
+    expect(page.get_by_text(records.notes[0])).to_be_visible()
+    assert page.locator("tbody tr:first-child td").last.text_content() == "0.999"
+    assert "<td>0.999</td>" in records._repr_html_()

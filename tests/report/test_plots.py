@@ -6,6 +6,7 @@ import wfjax
 from wfjax.analysis.series.results import DemandForecast
 from wfjax.data.series import read_series
 from wfjax.report import page_html
+from wfjax.report.content import Table
 
 
 def months(column):
@@ -112,6 +113,11 @@ def test_notebook_displays_are_short_and_keep_names_as_text(forecast):
         assert "&lt;" in html
         assert "<script" not in html
         assert "<img" not in html
+
+
+def test_a_figure_that_does_not_exist_is_blank():
+    table = Table(pl.DataFrame({"Error": [np.nan, np.inf, 0.5]}), {"Error": "percent"})
+    assert table.shown(3) == [[""], [""], ["50.0%"]]
 
 
 def test_a_plots_title_keeps_the_name_as_text(forecast):

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 import polars as pl
 
 from wfjax.wording import figure, printable
 
-Format = Literal["text", "figure", "cents", "percent"]  # a `percent` is held as a share of 1
+# A `percent` is held as a share of 1. `precise` keeps four digits, for parameters and rates.
+Format = Literal["text", "figure", "precise", "cents", "percent"]
+LEAST_IN_CENTS = 0.1
 PRODUCT = "Product"
 CHOOSE = "Choose a product to see its charts, or a heading to sort."
 
@@ -20,16 +23,20 @@ class Table:
     frame: pl.DataFrame
     formats: Mapping[str, Format] = field(default_factory=dict)
 
+    @classmethod
+    def precise(cls, frame: pl.DataFrame) -> "Table":
+        return cls(frame, dict.fromkeys(frame.select(pl.selectors.float()).columns, "precise"))
+
     def format_of(self, column: str) -> Format:
         return self.formats.get(column, "figure" if self.frame[column].dtype.is_numeric() else "text")
 
     def columns(self) -> list[dict[str, Any]]:
-        finite = self.frame.with_columns(pl.when(pl.selectors.float().is_finite()).then(pl.selectors.float()))
+        finite = _finite(self.frame)
         return [{"title": c.name, "format": self.format_of(c.name), "values": c.to_list()} for c in finite]
 
     def shown(self, rows: int) -> list[list[str]]:
         kinds = [self.format_of(column) for column in self.frame.columns]
-        return [list(map(_formatted, row, kinds)) for row in self.frame.head(rows).iter_rows()]
+        return [list(map(formatted, row, kinds)) for row in _finite(self.frame.head(rows)).iter_rows()]
 
 
 @dataclass(frozen=True)
@@ -44,9 +51,26 @@ def interval_columns(level: float) -> dict[str, pl.Expr]:
     return {f"{level:g}% low": pl.col(f"lo_{level:.10g}"), f"{level:g}% high": pl.col(f"hi_{level:.10g}")}
 
 
-def _formatted(value: Any, kind: Format) -> str:
+def _precise(value: float) -> str:
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value, 4, fractional=False, trim="-") if abs(value) >= 1e-6 else f"{value:.2g}"
+
+
+def money_format(amounts: Sequence[float | None]) -> Format:
+    """Cents would show a small rate, such as one in thousands, as 0.00."""
+    return "precise" if any(amount and amount < LEAST_IN_CENTS for amount in amounts) else "cents"
+
+
+def _finite(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(pl.when(pl.selectors.float().is_finite()).then(pl.selectors.float()))
+
+
+def formatted(value: Any, kind: Format) -> str:
     if value is None:
         return ""
     if kind == "text":
         return printable(str(value))
+    if kind == "precise":
+        return _precise(value)
     return figure(value) if kind == "figure" else f"{value:,.2f}" if kind == "cents" else f"{value:.1%}"

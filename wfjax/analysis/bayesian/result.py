@@ -124,7 +124,8 @@ class PosteriorFit(Fit):
     def _rows(self, products: Products) -> Rows:
         """Return the rows of these products, or of all that were sampled."""
         sampled = {self.portfolio.products[row]: row for group in self._sampled() for row in group.rows}
-        names = list(sampled if products is None else [products] if isinstance(products, str) else products)
+        several = isinstance(products, Iterable) and not isinstance(products, str)
+        names = list(map(str, sampled if products is None else products if several else [products]))
         for name in names:
             if name not in sampled:
                 fell_back = name in self.portfolio.products

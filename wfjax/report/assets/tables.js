@@ -12,9 +12,16 @@ function figure(value) {
   return Math.abs(value) >= 1 ? tenths(value) : small(value);
 }
 
+const fourDigits = numberFormat({ maximumSignificantDigits: 4 });
+
+function precise(value) {
+  return Math.abs(value) >= 1000 || Math.abs(value) < 1e-6 ? figure(value) : fourDigits(value);
+}
+
 const FORMATS = {
   text: String,
   figure,
+  precise,
   cents: numberFormat(decimals(2)),
   percent: numberFormat({ style: "percent", ...decimals(1) }),
 };

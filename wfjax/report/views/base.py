@@ -10,6 +10,7 @@ import polars as pl
 from wfjax.errors import InputError
 from wfjax.report.chart import Chart
 from wfjax.report.content import Section, Table
+from wfjax.report.views.trust import input_section
 
 
 class View:
@@ -53,7 +54,9 @@ class View:
         return {}
 
     def background(self) -> list[Section]:
-        return [Section(name.replace("_", " ").capitalize(), table=Table(table)) for name, table in self.tables.items()]
+        titled = {name.replace("_", " ").capitalize(): Table.precise(table) for name, table in self.tables.items()}
+        sections = [Section(title, table=table) for title, table in titled.items()]
+        return [*sections, input_section(self.notes())] if self.notes() else sections
 
     def notes(self) -> list[str]:
         """Say how the input was read."""
@@ -63,7 +66,7 @@ class View:
         """The table that a notebook shows."""
         if listing := self.listing():
             return listing.table
-        return next(map(Table, self.tables.values()), None)
+        return next(map(Table.precise, self.tables.values()), None)
 
     def place_of(self, product: object) -> int:
         if (place := self._places.get(str(product))) is None:

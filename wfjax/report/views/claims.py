@@ -15,7 +15,7 @@ from wfjax.report.claim_charts import cell_charts, history_chart
 from wfjax.report.content import CHOOSE, PRODUCT, Section, Table
 from wfjax.report.subjects import Subjects
 from wfjax.report.views.base import View
-from wfjax.report.views.trust import fell_back, input_section, models_section, track_record_section
+from wfjax.report.views.trust import fell_back, input_section, models_section, sampling_notes, track_record_section
 from wfjax.wording import counted
 
 TIMINGS = {
@@ -119,14 +119,14 @@ class FitView(PortfolioView):
     def listing(self) -> Section:
         parameters = self.fits.select(pl.selectors.float() & ~pl.selectors.ends_with("_se"))
         columns = self.by_name(self.fits.select(Model="model", Curve="curve", Status="status").hstack(parameters))
-        return self.products_by("Claims so far", self.facts().hstack(columns))
+        return self.products_by("Claims so far", self.facts().hstack(columns), **Table.precise(parameters).formats)
 
     def background(self) -> list[Section]:
         return [track_record_section(self.fit), self.models(), *super().background()]
 
     def models(self) -> Section:
         noun = "product" if self.portfolio.parts is None else "product part"
-        return models_section(self.fits, fell_back(self.fit.options.model), noun)
+        return models_section(self.fits, fell_back(self.fit.options.model), noun, sampling_notes(self.fit.options))
 
     def by_name(self, by_row: pl.DataFrame) -> pl.DataFrame:
         """Leave the cells of a product blank where they belong to its parts."""

@@ -33,7 +33,8 @@ class DemandView(View):
 
     def headline(self) -> str:
         total, span = figure(self.tables["portfolio"]["mean"][-1]), counted(self.horizon, "period")
-        return f"Expect {total}{f' over {len(self.series):,} series' * (len(self.series) > 1)} in the next {span}."
+        over = f" over {len(self.series):,} series" * (len(self.series) > 1)
+        return f"Expect a demand of {total}{over} in the next {span}."
 
     def summary(self) -> list[str]:
         return [likely_range(self.tables["portfolio"], self.result.levels), *largest_share(self.tables["totals"], "it")]

@@ -9,7 +9,7 @@ from wfjax.analysis.reserving import Reserve
 from wfjax.analysis.sums import product_moments
 from wfjax.report.chart import Chart, Places, Values
 from wfjax.report.claim_charts import history_chart, period_names
-from wfjax.report.content import PRODUCT, Section, Table, interval_columns
+from wfjax.report.content import PRODUCT, Section, Table, formatted, interval_columns, money_format
 from wfjax.report.drawing import band_values, fan_chart
 from wfjax.report.views.claims import FitView
 from wfjax.report.views.forecast import band_of, largest_share, likely_range
@@ -46,10 +46,9 @@ class ReserveView(FitView):
     def summary(self) -> list[str]:
         total, (inflation, discount) = self.tables["reserve_total"].row(0, named=True), self.result._basis
         sentences = [likely_range(self.tables["reserve_total"], self.result.levels)]
-        if self.priced and total["cost_per_unit"] is not None:
-            sentences.append(
-                f"Over its whole cover, a unit sold costs {total['cost_per_unit']:,.2f}: the accrual rate."
-            )
+        if self.priced and (rate := total["cost_per_unit"]) is not None:
+            amount = formatted(rate, money_format([rate]))
+            sentences.append(f"Over its whole cover, a unit sold costs {amount}: the accrual rate.")
         if total.get("unreported_claims"):
             sentences.append(f"Of the claims, {figure(total['unreported_claims'])} are made but not yet reported.")
         if inflation:
@@ -115,4 +114,5 @@ class ReserveView(FitView):
         frame = self.facts().select(PRODUCT, "Units").hstack(coming).hstack(self.statuses())
         about = ["Each interval is for that product alone, so their ends do not add up to the total's."]
         order = "Reserve" if self.priced else "Claims to come"
-        return self.products_by(order, frame, *about[: len(frame) > 1], **dict.fromkeys(rates, "cents"))
+        formats = {name: money_format(frame[name].to_list()) for name in rates if self.priced}
+        return self.products_by(order, frame, *about[: len(frame) > 1], **formats)

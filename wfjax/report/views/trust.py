@@ -6,6 +6,7 @@ import polars as pl
 
 from wfjax.analysis.fitting import Fit
 from wfjax.analysis.groups import FALLBACK
+from wfjax.analysis.registry import FitOptions
 from wfjax.report.content import PRODUCT, Section, Table
 from wfjax.wording import counted
 
@@ -24,6 +25,18 @@ MEANINGS = {
     "constant": "Every value is the same.",
     "all zero": "Every value is zero.",
 }
+UNSETTLED = "The sampler failed its checks, also when rerun, so the forecast may be off."
+
+
+def sampling_notes(options: FitOptions) -> list[str]:
+    """A reader must know of a stated prior, since it moves the answer."""
+    if not options.bayes:
+        return []
+    method = "variational inference" if options.hierarchical == "svi" else "MCMC"
+    notes = [f"The fit is Bayesian{' and hierarchical' * bool(options.hierarchical)}, by {method}."]
+    given = {"claims": options.prior} if isinstance(options.prior, str) else options.prior or {}
+    stated = [f"'{law}'" if isinstance(law, str) else f"{type(law).__name__} for {name}" for name, law in given.items()]
+    return [*notes, f"The stated prior is {', '.join(stated)}."] if stated else notes
 
 
 def fell_back(asked: str) -> pl.Expr:
@@ -32,13 +45,17 @@ def fell_back(asked: str) -> pl.Expr:
     return (pl.col("status") != "ok") & (model.is_in([FALLBACK, "run-rate"]) if asked == "auto" else model != asked)
 
 
-def models_section(fits: pl.DataFrame, simpler: pl.Expr, noun: str = "product") -> Section:
-    """`simpler` tells the rows of `fits` that fell back."""
+def models_section(
+    fits: pl.DataFrame, simpler: pl.Expr, noun: str = "product", sampling: Sequence[str] = ()
+) -> Section:
+    """`simpler` tells the rows of `fits` that fell back. The last paragraph counts them."""
+    meanings = MEANINGS | {"not converged": UNSETTLED} if sampling else MEANINGS
     used = fits["model"].value_counts().sort("count", "model", descending=[True, False])
     noted = fits.filter(pl.col("status") != "ok").sort(simpler, descending=True, maintain_order=True)
     fell = len(fits.filter(simpler))
     paragraphs = [
         "Models used: " + ", ".join(f"{model} for {counted(n, noun)}" for model, n in used.iter_rows()) + ".",
+        *sampling,
         f"{counted(fell, noun) if fell else f'No {noun}'} fell back to a simpler model."
         + f" {counted(len(noted) - fell, noun)} kept the model, with a caution." * (len(noted) > fell),
     ]
@@ -46,7 +63,7 @@ def models_section(fits: pl.DataFrame, simpler: pl.Expr, noun: str = "product") 
         pl.col("product").alias(PRODUCT),
         Model="model",
         Status="status",
-        Meaning=pl.col("status").str.replace("-", " ").replace_strict(MEANINGS, default=None, return_dtype=pl.String),
+        Meaning=pl.col("status").str.replace("-", " ").replace_strict(meanings, default=None, return_dtype=pl.String),
     )
     return Section("Models and fallbacks", paragraphs, Table(table) if len(table) else None)
 
