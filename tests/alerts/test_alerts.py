@@ -109,7 +109,12 @@ def test_an_age_table_has_no_batches_to_compare():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"rank": "size"}, "rank"), ({"rank": "cost"}, "give --cost"), ({"false_alarms": 0}, "false-alarms")],
+    [
+        ({"rank": "size"}, "rank"),
+        ({"rank": ["cost"]}, "rank"),
+        ({"rank": "cost"}, "give --cost"),
+        ({"false_alarms": 0}, "false-alarms"),
+    ],
 )
 def test_bad_options_are_refused(options, message):
     with pytest.raises(wfjax.InputError, match=message):

@@ -93,9 +93,10 @@ def test_the_spread_of_costs_widens_the_interval_as_a_compound_sum_does(fit):
 
 def test_a_product_with_no_recorded_cost_borrows_the_portfolios():
     claims = WORLD.claims.with_columns(cost=pl.when(pl.col("product") != "P2").then(30.0 * pl.col("claims")))
-    reserve = wfjax.reserve(fitted(claims), cost={"P1": 7})
+    reserve = wfjax.reserve(fitted(claims), cost={"P1": 7, "p3": 9})
     np.testing.assert_allclose(reserve.to_frame()["cost_per_claim"], [7, 30, 30, 30, 30, 30])
     assert any("no recorded cost (1)" in note for note in reserve.notes)
+    assert any("name no product (1) are not used, such as 'p3'" in note for note in reserve.notes)
     assert any("no stated cost (5)" in note for note in reserve.notes)
 
 
@@ -133,6 +134,31 @@ def test_a_roll_forward_from_before_the_first_sale_opens_at_zero(fit):
     assert total["change_in_estimate"] == pytest.approx(0, abs=0.1)
 
 
+def test_an_age_table_cannot_be_rolled_forward():
+    table = pl.DataFrame({"age": [0, 1, 2], "at_risk": 100, "claims": 2})
+    with pytest.raises(wfjax.InputError, match="no dates"):
+        wfjax.reserve(wfjax.read(table, warranty=COVER), since=1)
+
+
+def test_a_small_accrual_rate_keeps_its_digits(fit):
+    reserve = wfjax.reserve(fit, cost=0.08)
+    rates = [reserve.to_frame(name)["cost_per_unit"][0] for name in ("reserve_total", "reserve")]
+    assert all(f"{rate:.4g}" in reserve._repr_html_() for rate in rates)
+
+
+def test_intervals_of_a_fixed_cost_are_whole_claims(fit):
+    table = wfjax.reserve(fit, cost=80).to_frame("runoff")
+    assert (table.select("lo_80", "hi_80", "lo_95", "hi_95").to_numpy() % 80 == 0).all()
+
+
+def test_the_command_says_that_a_product_fell_back(command, tmp_path):
+    WORLD.claims.filter(pl.col("product") != "P2").write_csv(tmp_path / "claims.csv")
+    SOLD.write_csv(tmp_path / "sales.csv")
+    inputs = [tmp_path / "claims.csv", "--sales", tmp_path / "sales.csv", "--warranty", COVER, "--no-report"]
+    done = command("reserve", *inputs, "--model", "nhpp", "--curve", "weibull", "--out", tmp_path)
+    assert "1 product fell back" in done.stdout
+
+
 def test_cover_that_has_run_out_needs_no_reserve():
     early = pl.col("sale_month") <= "2022-06"
     reserve = wfjax.reserve(fitted(WORLD.claims.filter(early), SOLD.filter(early)), cost=5)
@@ -166,6 +192,8 @@ def test_unlimited_cover_asks_for_the_warranty(command, tmp_path):
         ({"cost": {"other": 5}}, "names none of the products"),
         ({"cost": pl.DataFrame({"product": ["P1", "P1"], "cost": [1, 2]})}, "already has a cost"),
         ({"discount": "4%"}, "discount"),
+        ({"inflation": 3}, "inflation: it applies to money"),
+        ({"discount": 3}, "discount: it applies to money"),
         ({"inflation": -100}, "inflation"),
         ({"since": "2023-12"}, "not before the as-of date"),
         ({"since": "soon"}, "since"),

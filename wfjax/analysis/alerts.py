@@ -58,11 +58,12 @@ def alerts(
         raise InputError(f"expected a portfolio from wfjax.read, not {type(portfolio).__name__}")
     if portfolio.rates_only:
         raise InputError("alerts need counts of units: add an at_risk column to the claim rates")
-    if rank not in RANKINGS:
+    if rank not in tuple(RANKINGS):
         raise InputError(f"rank: {rank!r} is not one of {', '.join(RANKINGS)}")
     if not (isinstance(false_alarms, Real) and 0 < false_alarms <= 50):
         raise InputError(f"false-alarms: {false_alarms!r} is not a percentage above 0 and at most 50")
-    costs = claim_costs(portfolio, stated_costs(portfolio, cost))
+    stated, unused = stated_costs(portfolio, cost)
+    costs = claim_costs(portfolio, stated)
     if rank == "cost" and not costs.known:
         raise InputError("rank: to rank by cost, give --cost or a cost column in the claims")
 
@@ -75,7 +76,7 @@ def alerts(
             _table(portfolio, periods, costs, claim_month=periods.period, first_flagged=periods.first_flagged),
         )
     )
-    return Alerts(portfolio, tuple(_notes(portfolio, costs)), float(false_alarms), screened, *tables)
+    return Alerts(portfolio, (*unused, *_notes(portfolio, costs)), float(false_alarms), screened, *tables)
 
 
 def _table(portfolio: Portfolio, flags: Flags, costs: Costs, **periods: np.ndarray) -> pl.DataFrame:

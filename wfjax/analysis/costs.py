@@ -108,14 +108,14 @@ def _own_costs(portfolio: Portfolio, inflation: float) -> Costs:
     )
 
 
-def stated_costs(portfolio: Portfolio, cost: Any) -> ByProduct:
-    """Read a number, a mapping by product, or a table of `product, cost`. NaN is where none is stated."""
+def stated_costs(portfolio: Portfolio, cost: Any) -> tuple[ByProduct, list[str]]:
+    """Read a number, a mapping by product, or a table of `product, cost`, with notes. NaN is where none is stated."""
     if cost is None:
-        return np.full(len(portfolio.products), np.nan)
+        return np.full(len(portfolio.products), np.nan), []
     if isinstance(cost, Real):
         if not 0 <= float(cost) < np.inf:
             raise InputError(f"cost: {cost!r} is not an amount of 0 or more")
-        return np.full(len(portfolio.products), float(cost))
+        return np.full(len(portfolio.products), float(cost)), []
     if isinstance(cost, Mapping):
         cost = pl.DataFrame({"product": list(map(str, cost)), "cost": list(map(str, cost.values()))})
     table = load_table(cost, "cost")
@@ -126,8 +126,11 @@ def stated_costs(portfolio: Portfolio, cost: Any) -> ByProduct:
     repeated[np.unique(places, return_index=True)[1]] = False
     table.reject(repeated, lambda row: f"{names[places[row]]!r} already has a cost")
     by_name = {names[place]: amount for place, amount in zip(places, amounts, strict=True)}
-    if by_name.keys().isdisjoint({*portfolio.products, *portfolio.product_names}):
+    unknown = sorted(by_name.keys() - {*portfolio.products, *portfolio.product_names})
+    if len(unknown) == len(by_name):
         raise InputError(f"{table.name}: it names none of the products, such as {portfolio.product_names[0]!r}")
     # A subsystem takes its product's cost, unless it has a row of its own.
     inherited = np.array([by_name.get(name, np.nan) for name in portfolio.product_names])[portfolio.owners]
-    return np.array([by_name.get(name, other) for name, other in zip(portfolio.products, inherited, strict=True)])
+    stated = np.array([by_name.get(name, other) for name, other in zip(portfolio.products, inherited, strict=True)])
+    unused = [f"Stated costs that name no product ({len(unknown):,}) are not used, such as {n!r}." for n in unknown[:1]]
+    return stated, unused

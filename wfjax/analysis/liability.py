@@ -91,4 +91,5 @@ def money_band(mean: np.ndarray, variance: np.ndarray, squares: np.ndarray, leve
     size = np.where(mean > 0, squares, 1) / np.where(mean > 0, mean, 1)
     size = np.where(size > 0, size, 1)
     counts = moment_band(mean / size, variance / size**2, levels)
-    return Band(np.asarray(mean), counts.lo * size, counts.hi * size)
+    # Without the rounding, one claim of 80 can come out as 79.99999999999999.
+    return Band(np.asarray(mean), np.round(counts.lo * size, 10), np.round(counts.hi * size, 10))

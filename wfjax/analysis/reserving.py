@@ -91,8 +91,12 @@ def reserve_with(
             raise InputError(f"{name}: {rate!r} is not a percentage a year from -50 to 1,000")
     levels, portfolio = check_levels(level), sold_units_only(given)
     opened = None if since is None else check_since(portfolio, since)
-    stated = stated_costs(portfolio, cost)
-    notes = claim_costs(portfolio, stated, basis.inflation).notes(portfolio)
+    stated, notes = stated_costs(portfolio, cost)
+    costs = claim_costs(portfolio, stated, basis.inflation)
+    if any(basis) and not costs.known:
+        name = "inflation" if basis.inflation else "discount"
+        raise InputError(f"{name}: it applies to money, so give --cost or a cost column in the claims")
+    notes += costs.notes(portfolio)
     if (planned := given.count_once(units_sold(given) - units_sold(portfolio)).sum()) >= 1:
         notes.append(f"Planned sales ({planned:,.0f} units) are left out of the reserve.")
     if portfolio.by_age and any(basis):

@@ -11,6 +11,8 @@ from wfjax.errors import InputError
 
 
 def check_since(portfolio: Portfolio, since: object) -> int:
+    if portfolio.by_age:
+        raise InputError("since: an age table has no dates to roll forward between")
     period = portfolio.calendar.option(since, "since")
     if period >= portfolio.last_period:
         raise InputError(f"since: {since} is not before the as-of date, {portfolio.as_of}")

@@ -68,5 +68,7 @@ def _print_summary(result: "Reserve") -> None:
     for sentence in (view.headline(), *view.summary()):
         print_result(sentence)
     print_largest(tables["reserve"], result.levels, "Largest reserves", claims="Claims", mean="Reserve")
+    if (tables["fits"]["status"] != "ok").any():
+        print_result(f"{view.models().paragraphs[-1]} See the status in fits.csv.")
     if "roll_forward" in tables:
         print_table(["Roll-forward", "Amount"], [(name, f"{amount:,.2f}") for name, amount in view.movements().rows()])
