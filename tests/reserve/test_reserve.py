@@ -70,7 +70,8 @@ def test_planned_sales_are_left_out_and_noted(fit):
 
 def test_costs_by_product_come_from_a_mapping_or_a_table(fit):
     prices = {f"P{number}": 10.0 * number for number in range(6, 0, -1)}
-    for cost in (prices, pl.DataFrame({"product": list(prices), "cost": list(prices.values())})):
+    headers = (["product", "cost"], ["Part No", "Cost per claim"])
+    for cost in (prices, *(pl.DataFrame(list(prices.items()), names, orient="row") for names in headers)):
         table = wfjax.reserve(fit, cost=cost).to_frame()
         np.testing.assert_allclose(table["mean"] / table["claims"], [10, 20, 30, 40, 50, 60])
 
@@ -167,7 +168,8 @@ def test_cover_that_has_run_out_needs_no_reserve():
 
 def test_subsystems_add_up_and_count_their_units_once():
     claims = pl.concat(WORLD.claims.with_columns(subsystem=pl.lit(name)) for name in ("pump", "fan"))
-    reserve = wfjax.reserve(fitted(claims), cost=2)
+    reserve = wfjax.reserve(fitted(claims.with_columns(cost=2.0 * pl.col("claims"))), cost={"P1": 2})
+    assert any(note.startswith("Product parts with no stated cost (10)") for note in reserve.notes)
     assert reserve.to_frame()["mean"].sum() == pytest.approx(reserve.to_frame("reserve_parts")["mean"].sum())
     assert reserve.to_frame("reserve_total")["units"][0] == SOLD["units"].sum()
     whole, part = (np.array(reserve.plot(name).data[1].y) for name in ("P1", "P1 / fan"))
@@ -191,6 +193,7 @@ def test_unlimited_cover_asks_for_the_warranty(command, tmp_path):
         ({"cost": {"P1": 5}}, "none for 'P2'"),
         ({"cost": {"other": 5}}, "names none of the products"),
         ({"cost": pl.DataFrame({"product": ["P1", "P1"], "cost": [1, 2]})}, "already has a cost"),
+        ({"cost": pl.DataFrame({"SKU": ["P1"], "Total cost": [1]})}, "no column cost"),
         ({"discount": "4%"}, "discount"),
         ({"inflation": 3}, "inflation: it applies to money"),
         ({"discount": 3}, "discount: it applies to money"),

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from wfjax.analysis.costs import Costs, claim_costs, stated_costs
+from wfjax.analysis.costs import Costs, claim_costs, rows_name, stated_costs
 from wfjax.analysis.screening import Flags, Screened, screen
 from wfjax.data.frames import as_kind
 from wfjax.data.portfolio import Portfolio
@@ -102,5 +102,5 @@ def _notes(portfolio: Portfolio, costs: Costs) -> list[str]:
     sales = portfolio.sales.take((portfolio.sales.count > 0) & (portfolio.sales.sale <= portfolio.last_period))
     with_later = np.unique(sales.product[sales.sale > portfolio.launches[sales.product]])
     if alone := len(portfolio.products) - len(with_later):
-        notes.append(f"Products with fewer than two sale periods ({alone:,}) have no batches to compare.")
+        notes.append(f"{rows_name(portfolio)} with fewer than two sale periods ({alone:,}) have no batches to compare.")
     return notes

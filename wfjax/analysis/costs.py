@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 from jaxtyping import Float, Int
 
+from wfjax.data.cells.names import fields_of, words
 from wfjax.data.cohorts import read_products
 from wfjax.data.portfolio import Portfolio
-from wfjax.data.tables import load_table
+from wfjax.data.tables import Table, load_table
 from wfjax.errors import InputError
 
 ByProduct = Float[np.ndarray, " product"]
@@ -42,7 +43,7 @@ class Costs:
     def notes(self, portfolio: Portfolio) -> list[str]:
         recorded = recorded_costs(portfolio)
         blank, borrowed = portfolio.claims.count[np.isnan(recorded)].sum(), (self.source == "portfolio").sum()
-        unstated = (self.source != "stated").sum()
+        unstated, rows = (self.source != "stated").sum(), rows_name(portfolio)
         notes = {
             "No cost was given (--cost, or a cost column), so each claim counts as 1.": not self.known,
             "The stated cost is used for claims to come, though the claims have costs of their own.": (
@@ -51,10 +52,14 @@ class Costs:
             f"Claims with a blank cost ({blank:,.0f}) are taken at their product's cost per claim.": (
                 np.isfinite(recorded).any() and blank
             ),
-            f"Products with no stated cost ({unstated:,}) take the costs of the claims.": 0 < unstated < len(self.mean),
-            f"Products with no recorded cost ({borrowed:,}) take the portfolio's mean cost per claim.": borrowed,
+            f"{rows} with no stated cost ({unstated:,}) take the costs of the claims.": 0 < unstated < len(self.mean),
+            f"{rows} with no recorded cost ({borrowed:,}) take the portfolio's mean cost per claim.": borrowed,
         }
         return [note for note, applies in notes.items() if applies]
+
+
+def rows_name(portfolio: Portfolio) -> str:
+    return "Products" if portfolio.parts is None else "Product parts"
 
 
 def recorded_costs(portfolio: Portfolio) -> Float[np.ndarray, " row"]:
@@ -118,8 +123,7 @@ def stated_costs(portfolio: Portfolio, cost: Any) -> tuple[ByProduct, list[str]]
         return np.full(len(portfolio.products), float(cost)), []
     if isinstance(cost, Mapping):
         cost = pl.DataFrame({"product": list(map(str, cost)), "cost": list(map(str, cost.values()))})
-    table = load_table(cost, "cost")
-    table.require("product", "cost")
+    table = _cost_table(cost)
     names, places = read_products(table)
     amounts = table.counts("cost", blanks=True, whole=False)
     repeated = np.ones(len(places), dtype=bool)
@@ -134,3 +138,18 @@ def stated_costs(portfolio: Portfolio, cost: Any) -> tuple[ByProduct, list[str]]
     stated = np.array([by_name.get(name, other) for name, other in zip(portfolio.products, inherited, strict=True)])
     unused = [f"Stated costs that name no product ({len(unknown):,}) are not used, such as {n!r}." for n in unknown[:1]]
     return stated, unused
+
+
+def _cost_table(source: Any) -> Table:
+    """The products may be headed as in the claims. The costs may not, since a `Total cost` is not one claim's."""
+    table = load_table(source, "cost")
+    headers = {column: table.header(column) for column in table.frame.columns}
+    others = {
+        "product": [column for column, header in headers.items() if "product" in fields_of(header)],
+        "cost": [column for column, header in headers.items() if words(header) == ["cost", "per", "claim"]],
+    }
+    for name, columns in others.items():
+        if name not in headers and len(columns) == 1:
+            table = table.renamed(columns[0], name)
+    table.require("product", "cost")
+    return table
