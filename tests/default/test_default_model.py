@@ -27,6 +27,12 @@ def test_a_lone_young_product_on_a_clean_curve_is_followed_to_the_end_of_cover()
     assert np.abs(errors).mean() < 0.04
 
 
+def test_a_steep_start_is_not_carried_on_for_ever():
+    ages = pl.DataFrame({"age": [0, 1, 2], "at_risk": 100_000, "claims": [1, 100, 800]})
+    means = wfjax.fit(wfjax.read(ages, timing="start")).forecast().to_frame()["mean"]
+    assert 800 < means[-1] < 8 * 800
+
+
 def test_the_luxury_cars_remaining_claims_are_inside_their_intervals():
     ages, outcomes = luxury_car_ages(7)
     totals = wfjax.fit(wfjax.read(ages, timing="start")).forecast(level=90).to_frame("totals")

@@ -33,6 +33,6 @@ def rank_common_curves(portfolio: Portfolio) -> CommonCurve:
         sound = np.isfinite(scores).all(axis=1)
         gains += (scores[sound] - scores[sound, :1]).sum(axis=0)
         # The scores hold Akaike's penalty, which is twice what two parameters gain from noise.
-        misfit += (ranking.noise_level[sound] - scores[sound, 0] - 1).sum()
+        misfit += float((ranking.noise_level[sound] - scores[sound, 0] - 1).sum())
     place = int(gains.argmax()) if gains.max() > MARGIN else 0
     return CommonCurve(CANDIDATES[place], gains[place], misfit - gains[place])

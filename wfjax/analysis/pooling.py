@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
 
 def evidence_between(prior: Normal, posterior: Normal) -> Evidence:
     """Return what took each product from its prior to its posterior. One whose fit failed says nothing."""
-    sound = np.isfinite(posterior.mean).all(axis=1) & np.isfinite(posterior.covariance).all(axis=(1, 2))
+    sound = np.isfinite(np.sum(posterior.mean, axis=1) + np.sum(posterior.covariance, axis=(1, 2)))
     mean = np.where(sound[:, None], posterior.mean, prior.mean)
     covariance = np.where(sound[:, None, None], posterior.covariance, prior.covariance)
     before = np.linalg.inv(prior.covariance)
@@ -93,8 +93,9 @@ class Pool(NamedTuple):
         return list(zip(upward, downward, strict=True))
 
     def _respread(self, evidence: Evidence, prior: Normal, spread: Matrix, guess: Matrix) -> Matrix:
-        centred = Evidence(evidence.pull - _times(evidence.information, prior.mean), evidence.information)
-        scores, informations = _blurred(centred, prior.covariance)
+        mean, covariance = map(np.asarray, prior)
+        centred = Evidence(evidence.pull - _times(evidence.information, mean), evidence.information)
+        scores, informations = _blurred(centred, covariance)
         seen, due = spread @ scores.T @ scores @ spread, informations.sum(axis=0)
         learned, first = np.zeros_like(spread), 0
         for block in self.blocks:

@@ -58,7 +58,7 @@ class Timeline:
             return int(whole[1])
         stamps = {parse_date(text, order) for order in possible_orders(text) or ["dmy"]}
         if len(stamps) > 1 or (moment := _moment(text, stamps.pop())) is None:
-            raise InputError(f"{name}: {text!r} is not a date such as {self.label(0)}")
+            raise InputError(f"{name}: {text!r} is not a date, such as 2024-03 or 2024-03-31")
         return int((self._counts([moment])[0] - self.offset) // self.step)
 
     def _counts(self, moments: list[datetime]) -> Int[np.ndarray, " moment"]:

@@ -123,7 +123,7 @@ class Dynamic:
         return DynamicFit(posterior, natural, errors, reliance, found.converged, effects, beliefs.attrition, lesson)
 
     def predict(self, fitted: DynamicFit, history: History, future: Future) -> Prediction:
-        (point, covariance), steps = fitted.posterior, np.arange(len(future))
+        (point, covariance), steps = map(jnp.asarray, fitted.posterior), np.arange(len(future))
         time = unit_time(history.exposure, history.claims, history.repairable) * fitted.effects.by_cell()
         edges = age_edges(future.shape[1], history.timing)
 
@@ -133,7 +133,7 @@ class Dynamic:
             hazards = means[-1] * self._season(point, steps + 1)[:, None] * rates
             return jnp.log((future * hazards).sum(axis=1) + 1e-30), (hazards, 1 / shapes[-1])
 
-        slopes, (hazards, doubt) = jax.jacfwd(log_means, has_aux=True)(jnp.asarray(point))
+        slopes, (hazards, doubt) = jax.jacfwd(log_means, has_aux=True)(point)
         drifting = doubt + self._drift(point) ** 2 * np.minimum.outer(steps, steps)
         borrowed = slopes @ fitted.reliance
         return outlook(

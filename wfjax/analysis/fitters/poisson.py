@@ -58,7 +58,7 @@ def _choose_curves(portfolio: Portfolio, rows: Rows, size: int) -> np.ndarray:
         return load_histories(portfolio, rows[chunk], size)[0]
 
     ranking = rank_curves(portfolio, rows, size)
-    chosen, trying = ranking.scores.argmax(axis=1), np.flatnonzero(ranking.try_mixture)
+    chosen, trying = np.argmax(ranking.scores, axis=1), np.flatnonzero(ranking.try_mixture)
     if len(trying):
         scores = map_rows(_score_mixture, None, lambda chunk: load(trying[chunk]), len(trying), lanes=1)
         chosen[trying[scores > ranking.scores[trying].max(axis=1)]] = len(SIMPLE_CURVES)

@@ -28,6 +28,7 @@ class BlendFit(NamedTuple):
     state: Normal  # for the first coming period
     reliance: Float[Array, "state fixed"]  # how the state's mean moves with the prior's
     steady: Float[Array, "main main"]
+    departure: Float[Array, " coefficient"]  # of the age profile from its prior
     weights: Float[Array, " member"]
     effects: CohortEffects
     attrition: Attrition
@@ -78,7 +79,8 @@ class Blend:
         summary = jnp.stack([level, growth, weights @ self.members.step, weights @ self.members.shock, season])
         state = Normal(mean, within + (apart * weights) @ apart.T + plainness * jnp.outer(toward, toward))
         reliance = within[:, :FIXED] @ invert(jnp.asarray(beliefs.prior.covariance))
-        return BlendFit(state, reliance, steady, weights, found.effects, beliefs.attrition, summary, lesson)
+        departure = (mean[:FIXED] - beliefs.prior.mean)[: profile.SIZE]
+        return BlendFit(state, reliance, steady, departure, weights, found.effects, beliefs.attrition, summary, lesson)
 
     def predict(self, fitted: BlendFit, history: History, future: Future) -> Prediction:
         months, horizon, (mean, covariance) = self.clock.months, len(future), fitted.state
@@ -86,7 +88,8 @@ class Blend:
         basis = profile.age_basis(edges, months)
         # Doubt about the profile raises the mean rate. Drift, past or to come, leaves it where it is.
         doubt = jnp.tanh(((basis[:, : profile.MAIN] @ fitted.steady) * basis[:, : profile.MAIN]).sum(axis=1))
-        rates = jnp.exp(basis @ mean[: profile.SIZE] + doubt / 2) * np.diff(edges) * months
+        overreach = profile.overreach(basis @ fitted.departure, history, months)
+        rates = jnp.exp(basis @ mean[: profile.SIZE] + doubt / 2 - overreach) * np.diff(edges) * months
         sums = future @ (rates[:, None] * basis)
         fixed = jnp.concatenate(
             [sums / jnp.maximum(sums[:, :1], 1e-30), self.clock.waves(steps + 1, HARMONICS)], axis=1

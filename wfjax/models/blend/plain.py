@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from wfjax.models.blend.profile import BEND, MAIN
@@ -25,5 +24,5 @@ def _given_zeros(belief: Normal) -> tuple[Normal, Scalar]:
         after = Normal(state.mean - gain * value, state.covariance - jnp.outer(gain, row))
         return after, -(value**2 / row[place] + jnp.log(row[place])) / 2
 
-    found, densities = jax.lax.scan(condition, belief, np.array([BEND, *range(MAIN, len(belief.mean))]))
+    found, densities = jax.lax.scan(condition, belief, jnp.array([BEND, *range(MAIN, len(belief.mean))]))
     return found, densities.sum()

@@ -35,6 +35,8 @@ SIZE = MAIN + RAMPS
 # While the profile is sought, each period's total counts for at most this many claims, as the level may drift.
 PERIOD_WORTH = 10.0
 ROUNDS, STEPS = 3, 3
+# How far a year or more of a product's own ages may carry its log rate at later ages, before that is damped.
+REACH = 1.2
 
 
 class Profile(NamedTuple):
@@ -88,7 +90,7 @@ def fit_profile(history: History, months: Scalar, prior: Normal, cohort_variance
         effective = time * effects.by_cell()
 
         def newton(_: int, point: Array) -> Array:
-            score, information, *_ = local(point, effective, PERIOD_WORTH)
+            score, information = local(point, effective, PERIOD_WORTH)[:2]
             step = invert(information + precision) @ (score - precision @ (point - mean))
             return point + step / jnp.maximum(1, (jnp.abs(basis @ step) * (time.sum(axis=0) > 0)).max() / 1.5)
 
@@ -116,6 +118,19 @@ def fit_profile(history: History, months: Scalar, prior: Normal, cohort_variance
     means = expected * factors
     readings = Readings(slopes @ point + jnp.log(factors), totals - means - factors * excess / 2, means)
     return Profile(belief, readings, slopes, steady, effects)
+
+
+def overreach(departures: Float[Array, " age"], history: History, months: Scalar) -> Float[Array, " age"]:
+    """Return what to take off the log rates, so that a steep start is not carried on for ever.
+
+    `departures` are from the prior's log rates. What older products have shown of later ages is not damped.
+    """
+    seen = history.exposure.sum(axis=0) > 0
+    oldest = jnp.where(seen, np.arange(len(seen)), 0).max()
+    reach = REACH * jnp.sqrt(jnp.minimum((oldest + 1) * months / 12, 1))
+    carried = (departures - departures[oldest]) * (np.arange(len(departures)) > oldest)
+    beyond = carried - jnp.clip(carried, -reach, reach)
+    return beyond - reach * jnp.tanh(beyond / reach)
 
 
 def _dispersion(claims: Cells, expected: Cells) -> Scalar:

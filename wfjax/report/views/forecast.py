@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from wfjax.analysis.fitting import Fit
-from wfjax.analysis.forecasting import Forecast
+from wfjax.analysis.forecasting import Forecast, total_noun
 from wfjax.analysis.intervals import Band
 from wfjax.report.chart import Chart, Places
 from wfjax.report.claim_charts import history_chart
@@ -27,7 +27,7 @@ class ForecastView(FitView):
         return self.result.fit
 
     def headline(self) -> str:
-        what = "claims per unit" if self.portfolio.rates_only else "claims"
+        what = total_noun(self.portfolio)
         return f"Expect {figure(self.result.overall.mean[-1])} {what} in the next {self._span}."
 
     def summary(self) -> list[str]:
