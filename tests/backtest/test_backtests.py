@@ -27,10 +27,10 @@ def test_nothing_after_an_origin_moves_a_forecast(world, model):
     claims = world.claims.with_columns(pl.col("claims") + later * random.integers(1, 40, len(world.claims)))
     sales = world.sales.with_columns(pl.col("units") * (1 + 2 * (pl.col("sale_month") > origin)))
     retired = world.sales.filter(pl.col("sale_month") < origin).with_columns(retire_month=pl.lit("2024-01"), units=100)
-    settings = {"curve": "weibull"} if model.endswith("hpp") else {}
+    settings = {"curve": "weibull"} if model.endswith(("hpp", "dynamic")) else {}
     before, after = (
-        wfjax.backtest(wfjax.read(*tables), model, horizon=6, origins=1, **settings).to_frame("forecasts")
-        for tables in [(world.claims, world.sales), (claims, sales, retired)]
+        wfjax.backtest(portfolio, model, horizon=6, origins=1, **settings).to_frame("forecasts")
+        for portfolio in [wfjax.read(world.claims, world.sales), wfjax.read(claims, sales, retired=retired)]
     )
     assert (set(before["origin"]), before["observed"].sum() < after["observed"].sum()) == ({origin}, True)
     assert_frame_equal(before.drop("observed"), after.drop("observed"), check_exact=True)
