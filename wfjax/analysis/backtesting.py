@@ -15,6 +15,7 @@ from wfjax.analysis.groups import FALLBACK, padded_sizes
 from wfjax.analysis.intervals import check_levels
 from wfjax.analysis.origins import DEFAULT_ORIGINS, later_claims, plan_origins, whole_number
 from wfjax.analysis.registry import FitOptions, check_options, find_entry
+from wfjax.batch.buckets import split_rows
 from wfjax.data.frames import FrameKind, as_kind
 from wfjax.data.grids import build_grids
 from wfjax.data.portfolio import DEFAULT_HORIZON, Portfolio
@@ -159,9 +160,7 @@ def _origin_labels(known: Portfolio) -> np.ndarray:
 def _units_at_risk(known: Portfolio, horizon: int) -> Float[np.ndarray, "product horizon"]:
     units = np.zeros((len(known.products), horizon))
     for size, members in padded_sizes(known, np.arange(len(units))):
-        for rows in np.array_split(
-            members, min(-(-len(members) * (size + horizon) ** 2 // CELLS_AT_ONCE), len(members))
-        ):
+        for rows in split_rows(members, (size + horizon) ** 2, CELLS_AT_ONCE):
             units[rows] = build_grids(known, rows, size, horizon).future.sum(axis=2)
     return units
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from wfjax.analysis.reading import adjusted, findings_for, read
+from wfjax.analysis.adjustments import adjust
+from wfjax.analysis.reading import findings_for, read
 from wfjax.data.findings import BadRow, Findings, some
 from wfjax.data.frames import FrameKind, as_kind, frame_kind
 from wfjax.data.options import Reading
@@ -121,7 +122,7 @@ def check(claims: Source, sales: Source = None, **options: Any) -> Check:
         else:
             portfolio = read_portfolio(claims, sales, arguments["retired"], findings)
             facts, products = _portfolio_facts(portfolio)
-            notes = adjusted(portfolio, arguments).notes
+            notes = adjust(portfolio, arguments).notes
     except InputError as stop:
         if not findings.faults:
             raise

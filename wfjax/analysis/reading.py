@@ -5,7 +5,7 @@ from dataclasses import fields
 from os import PathLike
 from typing import Any, Literal
 
-from wfjax.analysis.adjustments import Adjustments, adjust
+from wfjax.analysis.adjustments import adjust
 from wfjax.data.findings import Findings
 from wfjax.data.options import Columns, DateOrder, Period, ReadOptions
 from wfjax.data.portfolio import Portfolio, Timing
@@ -79,7 +79,7 @@ def read(
     findings = findings_for(arguments)
     portfolio = read_portfolio(claims, sales, retired, findings)
     findings.settle()
-    return adjusted(portfolio.noting(*findings.remarks()), arguments)
+    return adjust(portfolio.noting(*findings.remarks()), arguments)
 
 
 def findings_for(arguments: Mapping[str, Any]) -> Findings:
@@ -88,7 +88,3 @@ def findings_for(arguments: Mapping[str, Any]) -> Findings:
     for name in ("sales_lag", "reporting_lag"):
         stated[name] = None if stated[name] is None else str(stated[name]) not in ("0", "0.0")
     return Findings(ReadOptions(**stated))
-
-
-def adjusted(portfolio: Portfolio, arguments: Mapping[str, Any]) -> Portfolio:
-    return adjust(portfolio, **{name: arguments[name] for name in Adjustments.__annotations__})

@@ -8,6 +8,7 @@ from scipy import special
 
 from wfjax.analysis.groups import Rows, load_histories, padded_sizes
 from wfjax.batch import map_rows
+from wfjax.batch.buckets import split_rows
 from wfjax.data.portfolio import Portfolio
 from wfjax.models.excess import Variation
 from wfjax.models.history import History
@@ -58,7 +59,7 @@ def screen(portfolio: Portfolio, allowance: float) -> tuple[Screened, Screened]:
     usual, batches, periods = _usual(portfolio, span), [], []
     counts = np.zeros((4, len(portfolio.products), span))
     for size, members in sizes:
-        for rows in np.array_split(members, min(-(-len(members) * size**2 // CELLS_AT_ONCE), len(members))):
+        for rows in split_rows(members, size**2, CELLS_AT_ONCE):
             found = _replayed(portfolio, rows, size, usual)
             counts[:, rows, -size:] = (
                 found.batch_observed,

@@ -35,3 +35,8 @@ def plan_buckets(lengths: Int[np.ndarray, " row"]) -> list[tuple[int, Int[np.nda
         else:
             buckets.append((size, rows))
     return buckets
+
+
+def split_rows(rows: Int[np.ndarray, " row"], cells_a_row: int, cells_at_once: int) -> list[Int[np.ndarray, " part"]]:
+    """Split `rows` evenly, to bound the memory of work on the host. No part is empty."""
+    return np.array_split(rows, min(-(-len(rows) * cells_a_row // cells_at_once), len(rows)))

@@ -9,6 +9,7 @@ import polars as pl
 from jaxtyping import Float, Int
 
 from wfjax.analysis.reading import read
+from wfjax.batch.buckets import split_rows
 from wfjax.data.calendar import Calendar
 from wfjax.data.options import ReadOptions
 from wfjax.data.portfolio import Portfolio, Timing
@@ -90,7 +91,7 @@ def simulate(
     bad = (random.random(sold.shape) < settings.bad_batches) & selling
 
     parts, expected = [], np.zeros((products, span))
-    for rows in np.array_split(np.arange(products), min(-(-products * span**2 // CELLS_AT_ONCE), products)):
+    for rows in split_rows(np.arange(products), span**2, CELLS_AT_ONCE):
         units, claims = sold[rows], np.zeros((len(rows), span, span), dtype=np.int64)
         for age in range(span):
             live = slice(span - age)

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from wfjax.analysis.intervals import Band
 from wfjax.analysis.series.histories import PointForecasts
+from wfjax.batch.buckets import split_rows
 
 DRAWS = 2000
 BLOCK_CELLS = 2_000_000
@@ -44,7 +45,7 @@ def bands(points: PointForecasts, levels: Sequence[float], seed: int) -> Bands:
     common = random.standard_normal((len(periods) + 1, DRAWS // 2), np.float32)
     sums, sum_of_means = np.zeros((len(periods), DRAWS)), np.zeros(len(periods))
     by_period, totals = [], []
-    for rows in np.array_split(np.arange(count), min(-(-count * horizon * DRAWS // BLOCK_CELLS), count)):
+    for rows in split_rows(np.arange(count), horizon * DRAWS, BLOCK_CELLS):
         shared = common[np.column_stack([places[rows], np.full(len(rows), len(periods))])]
         own = random.standard_normal(shared.shape, np.float32)
         shocks = correlation**0.5 * shared + (1 - correlation) ** 0.5 * own
