@@ -54,7 +54,7 @@ def compare_on_young_cars(models: dict) -> dict[str, list[float]]:
     portfolio, means, rows = wfjax.read(ages, timing="start"), {}, [["what happened", *outcomes.values()]]
     for name, settings in models.items():
         totals = wfjax.fit(portfolio, **settings).forecast(level=90).to_frame("totals")
-        rows.append([name, *(f"{mean:,.0f} ({lo:,.0f} to {hi:,.0f})" for _, mean, lo, hi in totals.rows())])
+        rows.append([name, *(f"{mean:,.0f} ({lo:,.0f} to {hi:,.0f})" for _, mean, lo, hi, _ in totals.rows())])
         means[name] = totals["mean"].to_list()
     print_table(f"Luxury cars: claims after month {CUT_OFF}, with 90% intervals", ["model", *outcomes], rows)
     return means

@@ -70,8 +70,8 @@ class Study(NamedTuple):
         if model != "nhpp":
             options["references"] = self.references
         found = wfjax.fit(self.portfolio, model, curve="inverse-weibull", **options).forecast(HORIZONS[-1], LEVEL)
-        by_month = found.by_period._make(part[..., self.rows, :] for part in found.by_period)
-        totals = found.totals._make(part[..., self.rows] for part in found.totals)
+        by_month = found.by_period.map(lambda part: part[..., self.rows, :])
+        totals = found.totals.map(lambda part: part[..., self.rows])
         return by_month, totals, found.fit.to_frame()["status"].to_numpy()[self.rows]
 
     def errors(self, forecast):

@@ -98,7 +98,7 @@ def _read(fleet: Fleet, hidden: list[str], options: dict) -> wfjax.Portfolio:
 
 
 def _score(table: pl.DataFrame, outcome: int) -> tuple[float, bool]:
-    mean, lo, hi = table.row(0)[-3:]
+    mean, lo, hi = table.select("mean", f"lo_{LEVEL}", f"hi_{LEVEL}").row(0)
     return mean / outcome - 1, lo <= outcome <= hi
 
 

@@ -28,8 +28,9 @@ class Verdict(NamedTuple):
 def judge(regime: str, model: str, products: int, seed: int = 0, **settings: Any) -> Verdict:
     world = wfjax.datasets.simulate(products, 36, staggered=True, seed=seed, **REGIMES[regime])
     forecast = wfjax.fit(world.portfolio(), model, **settings).forecast(level=90)
-    mean, lo, hi = forecast.to_frame("totals").drop("product").to_numpy().T
-    outcome, (*_, least, most) = world.outcome.sum(axis=1), forecast.to_frame("portfolio").row(-1)
+    mean, lo, hi = forecast.to_frame("totals").select("mean", "lo_90", "hi_90").to_numpy().T
+    outcome = world.outcome.sum(axis=1)
+    least, most = forecast.to_frame("portfolio").select("lo_90", "hi_90").row(-1)
     held = (lo <= outcome) & (outcome <= hi)
     return Verdict(np.abs(mean - outcome).sum() / outcome.sum(), held.mean(), least <= outcome.sum() <= most)
 

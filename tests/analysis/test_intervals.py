@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import wfjax
 from wfjax.analysis.intervals import amount_quantile, count_quantile, moment_band
 from wfjax.models.prediction import count_covariance, expected_cells
 
@@ -30,11 +31,46 @@ def test_intervals_nest_and_are_never_negative(mean, squared_cv, counts):
     assert (np.diff([0, *band.lo[::-1, 0], *band.hi[:, 0]]) >= 0).all()
 
 
+@given(st.floats(0.01, 1e6), st.floats(1e-3, 0.19))
+def test_the_median_is_scipys_where_nothing_is_shifted(mean, squared_cv):
+    means = np.array([mean])
+    excess = squared_cv * means**2
+    counts = stats.nbinom(1 / squared_cv, 1 / (1 + squared_cv * mean))
+    amounts = stats.gamma(1 / squared_cv, scale=squared_cv * mean)
+    assert moment_band(means, means + excess, [90]).median == counts.median()
+    assert moment_band(means, excess, [90], counts=False).median == pytest.approx(amounts.median())
+
+
+@pytest.mark.parametrize(("units", "share"), [(1, 0.3), (1, 0.7), (10, 0.26), (4000, 0.013)])
+def test_the_median_of_few_units_is_the_binomials(units, share):
+    mean = np.array([units * share])
+    assert moment_band(mean, mean * (1 - share), [90]).median == stats.binom.median(units, share)
+
+
+@given(st.floats(0, 1e7), st.floats(0, 2), st.floats(0, 50), st.floats(0.01, 99.9), st.booleans())
+def test_the_median_is_inside_any_interval_and_the_same_for_all(mean, noise, squared_cv, level, counts):
+    moments = np.array([mean]), np.array([noise * mean + squared_cv * mean**2])
+    band = moment_band(*moments, [level], counts=counts)
+    assert 0 <= band.lo[0] <= band.median <= band.hi[0]
+    assert band.median == moment_band(*moments, [95], counts=counts).median
+
+
+def test_the_median_is_last_in_each_table_and_never_above_the_units():
+    world = wfjax.datasets.simulate(4, 6, repairable=False, units=3, first_year=0.9)
+    forecast = wfjax.fit(world.portfolio(), "run-rate").forecast(120)
+    for name in ("forecast", "totals", "portfolio"):
+        table = forecast.to_frame(name)
+        assert table.columns[-2:] == ["hi_95", "median"]
+        assert table["median"].is_between(table["lo_80"], table["hi_80"]).all()
+    assert (forecast.totals.median <= np.ceil(forecast.moments.units)).all()
+
+
 def test_a_large_count_with_a_wide_interval_is_nearly_lognormal():
     band, spread = moment_band(np.array([5000.0]), np.array([3 * 5000.0**2]), [90]), np.sqrt(np.log(4))
     np.testing.assert_allclose(
         [band.lo[0, 0], band.hi[0, 0]], stats.lognorm.interval(0.9, spread, scale=2500), rtol=0.08
     )
+    assert band.median == pytest.approx(2500, rel=0.05)
 
 
 @pytest.mark.usefixtures("x64")

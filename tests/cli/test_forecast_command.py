@@ -20,7 +20,7 @@ def test_minitabs_compressor_forecasts(command, tmp_path):
     forecast, fits = pl.read_csv(tmp_path / "forecast.csv"), pl.read_csv(tmp_path / "fits.csv")
     np.testing.assert_allclose(forecast["mean"].cum_sum(), [13.1073, 27.4930, 43.1798, 60.1892, 78.5416], rtol=2e-5)
     np.testing.assert_allclose(fits["shape", "scale"].row(0), [1.264937, 398.062], rtol=1e-4)
-    assert forecast.columns == ["product", "period", "mean", "lo_80", "hi_80", "lo_95", "hi_95"]
+    assert forecast.columns == ["product", "period", "mean", "lo_80", "hi_80", "lo_95", "hi_95", "median"]
     assert fits.columns[:4] == ["product", "model", "curve", "status"]
     assert pl.read_csv(tmp_path / "portfolio.csv")["period"].to_list() == [*forecast["period"], "total"]
 

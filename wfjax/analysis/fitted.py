@@ -41,7 +41,7 @@ class Fit(Result):
             level: One or more interval levels in percent; by default 80 and 95.
 
         Returns:
-            A `wfjax.Forecast`, with means and intervals by product and period, by product, and for the portfolio.
+            A `wfjax.Forecast`, with means, medians and intervals by product and period, by product, and overall.
 
         Examples:
             >>> import wfjax
@@ -49,7 +49,7 @@ class Fit(Result):
             >>> fit = wfjax.fit(world.portfolio(), "nhpp", curve="weibull")
             >>> totals = fit.forecast(horizon=12, level=90).to_frame("totals")
             >>> totals.columns
-            ['product', 'mean', 'lo_90', 'hi_90']
+            ['product', 'mean', 'lo_90', 'hi_90', 'median']
             >>> round(float(totals["mean"].sum() / world.expected.sum()), 1)  # against the truth
             1.0
         """

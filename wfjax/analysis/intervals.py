@@ -1,4 +1,4 @@
-"""Equal-tailed prediction intervals from a mean m and a variance v, by the method of moments.
+"""Medians and equal-tailed prediction intervals from a mean m and a variance v, by the method of moments.
 
     counts, v > m    negative binomial, with size m^2 / (v - m) and probability m / v
     counts, v < m    binomial, with m^2 / (m - v) trials and probability 1 - v / m
@@ -12,7 +12,7 @@ variation. Where c is above GAMMA_LIMIT, and for counts v is above 2 m, each qua
 with both matched to m and v. That shift is our own, and its form is a judgement.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +27,18 @@ GAMMA_LIMIT = 0.2
 
 
 class Band(NamedTuple):
-    """Means with their intervals. `lo` and `hi` have a first axis more, over the levels."""
+    """Means with their intervals and medians. `lo` and `hi` have a first axis more, over the levels."""
 
     mean: Values
     lo: Float[np.ndarray, "level *shape"]
     hi: Float[np.ndarray, "level *shape"]
+    median: Values | None = None  # demand has none, and charts need none
+
+    def map(self, function: Callable[..., np.ndarray], *others: "Band") -> "Band":
+        """Call `function` on each field, with the same field of `others`. It should count axes from the end."""
+        mean, lo, hi, medians = zip(self, *others, strict=True)
+        median = None if any(values is None for values in medians) else function(*medians)
+        return Band(function(*mean), function(*lo), function(*hi), median)
 
     def columns(self, levels: Sequence[float]) -> dict[str, Float[np.ndarray, " row"]]:
         """Return a table's columns: `mean`, then `lo_N` and `hi_N` for each level."""
@@ -40,9 +47,14 @@ class Band(NamedTuple):
             columns |= {f"lo_{level:.10g}": np.ravel(lo), f"hi_{level:.10g}": np.ravel(hi)}
         return columns
 
+    def columns_with_median(self, levels: Sequence[float], **between: np.ndarray) -> dict[str, np.ndarray]:
+        """Return `columns`, then `between`, then `median`. It is last for programs that read the others by position."""
+        assert self.median is not None
+        return self.columns(levels) | between | {"median": np.ravel(self.median)}
+
 
 def moment_band(mean: Values, variance: Values, levels: Sequence[float], *, counts: bool = True) -> Band:
-    """Return equal-tailed intervals of counts, or of non-negative amounts if `counts` is false."""
+    """Return medians and equal-tailed intervals of counts, or of non-negative amounts if `counts` is false."""
     quantile = count_quantile if counts else amount_quantile
 
     def bound(probability: float) -> Values:
@@ -50,7 +62,9 @@ def moment_band(mean: Values, variance: Values, levels: Sequence[float], *, coun
 
     lo = np.stack([bound(0.5 - level / 200) for level in levels])
     hi = np.stack([bound(0.5 + level / 200) for level in levels])
-    return Band(np.asarray(mean), lo, hi)
+    median = bound(0.5)
+    # A count and its shift are rounded apart, so the end of a very narrow interval can pass the median by one.
+    return Band(np.asarray(mean), np.minimum(lo, median), np.maximum(hi, median), median)
 
 
 def _lognormal_shift(mean: Values, variance: Values, probability: float, counts: bool) -> Values:

@@ -31,9 +31,8 @@ def _luxury_cars(folder: Path) -> None:
     )
     print_result(f"   wfjax forecast {folder / 'ages.csv'} --timing start --level 90 --out {folder}")
     result = fit(read(folder / "ages.csv", timing="start")).forecast(level=90)
-    rows = [
-        (name, *map(figure, (*figures, outcomes[name]))) for name, *figures in result.to_frame("totals").iter_rows()
-    ]
+    totals = result.to_frame("totals").select("product", "mean", "lo_90", "hi_90")
+    rows = [(name, *map(figure, (*figures, outcomes[name]))) for name, *figures in totals.iter_rows()]
     print_table(["", "Expected", "90% from", "to", "What happened"], rows)
     Output(folder).write(result)
 

@@ -36,13 +36,13 @@ def test_a_steep_start_is_not_carried_on_for_ever():
 def test_the_luxury_cars_remaining_claims_are_inside_their_intervals():
     ages, outcomes = luxury_car_ages(7)
     totals = wfjax.fit(wfjax.read(ages, timing="start")).forecast(level=90).to_frame("totals")
-    assert [lo <= outcomes[name] <= hi for name, _, lo, hi in totals.iter_rows()] == [True] * 3
+    assert [lo <= outcomes[name] <= hi for name, _, lo, hi, _ in totals.iter_rows()] == [True] * 3
 
 
 def test_shared_shocks_widen_the_portfolios_interval():
     def relative_width(**regime):
         fit = wfjax.fit(wfjax.datasets.simulate(400, 36, **regime).portfolio())
-        _, mean, lo, hi = fit.forecast(level=90).to_frame("portfolio").row(-1)
+        _, mean, lo, hi, _ = fit.forecast(level=90).to_frame("portfolio").row(-1)
         return (hi - lo) / mean
 
     assert relative_width(shared_drift=0.05) > 3 * relative_width()

@@ -42,7 +42,7 @@ def simulation():
 @pytest.mark.parametrize(("model", "form"), ON_COUNTS)
 def test_forecasts_are_close_and_intervals_of_totals_hold(simulation, model, form):
     forecast = wfjax.fit(simulation.portfolio(), model, form=form).forecast(6, 90)
-    outcome, (mean, lo, hi) = simulation.outcome.sum(axis=1), forecast.totals
+    outcome, (mean, lo, hi, _) = simulation.outcome.sum(axis=1), forecast.totals
     assert set(forecast.to_frame("fits").select("model", "status").rows()) == {(model, "ok")}
     assert (forecast.by_period.mean > 0).all()
     assert np.abs(mean - outcome).sum() < 0.35 * outcome.sum()

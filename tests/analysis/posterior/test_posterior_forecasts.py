@@ -33,7 +33,8 @@ def test_intervals_are_quantiles_of_the_joint_draws(fitted):
         "portfolio": overall,
     }.items():
         found = forecast.to_frame(table)
-        np.testing.assert_array_equal(found.select("lo_90", "hi_90").to_numpy().T, np.sort(values, axis=0)[[49, 950]])
+        quantiles = found.select("lo_90", "median", "hi_90").to_numpy().T
+        np.testing.assert_array_equal(quantiles, np.sort(values, axis=0)[[49, 499, 950]])
         assert (np.abs(found["mean"] - values.mean(axis=0)) < 5 * (found["mean"] / 1000) ** 0.5 + 0.002).all()
     np.testing.assert_array_equal(fitted.forecast(4).draws(), draws[..., :4])
 
@@ -159,6 +160,7 @@ def test_subsystems_add_up_draw_by_draw(fitted, simulated):
     totals, parts = forecast.to_frame("totals"), forecast.to_frame("subsystems").filter(period="total")
     assert len(parts) == 2 * len(totals)
     np.testing.assert_array_equal(totals["hi_90"], np.sort(forecast.draws().sum(axis=2), axis=0)[950])
+    np.testing.assert_array_equal(totals["median"], np.sort(forecast.draws().sum(axis=2), axis=0)[499])
     assert totals["hi_90"].sum() < parts["hi_90"].sum()
 
 

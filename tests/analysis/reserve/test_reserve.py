@@ -32,7 +32,7 @@ def test_the_default_reserve_meets_the_outcome_at_the_end_of_cover():
 
 def test_a_fixed_cost_scales_the_forecast_to_the_end_of_cover(fit):
     reserve, longer = wfjax.reserve(fit, cost=50), fit.forecast(COVER + 5)
-    for column in ("mean", "lo_95", "hi_80"):
+    for column in ("mean", "lo_95", "hi_80", "median"):
         np.testing.assert_allclose(reserve.to_frame()[column], 50 * longer.to_frame("totals")[column])
         assert reserve.to_frame("reserve_total")[column][0] == pytest.approx(
             50 * longer.to_frame("portfolio")[column][-1]
@@ -85,7 +85,7 @@ def test_the_spread_of_costs_widens_the_interval_as_a_compound_sum_does(fit):
     np.testing.assert_allclose(table["cost_per_claim"], cost / past)
 
     # Draw the counts, the true mean costs given the past claims, and then the claims' costs.
-    mean, lo, hi = fit.forecast(level=90).to_frame("totals").drop("product").to_numpy().T
+    mean, lo, hi = fit.forecast(level=90).to_frame("totals").select("mean", "lo_90", "hi_90").to_numpy().T
     counts = random.normal(mean, (hi - lo) / 3.29, (20_000, 6))
     means = random.gamma(0.5 * past, 2 * cost / past**2, counts.shape)
     lo, hi = np.quantile(random.gamma(0.5 * counts, 2 * means), [0.05, 0.95], axis=0)

@@ -163,5 +163,5 @@ def _band(means: np.ndarray, draws: np.ndarray, levels: Sequence[float]) -> Band
 
 
 def _joined(parts: Sequence[Band]) -> Band:
-    means, lows, highs = zip(*parts, strict=True)
+    means, lows, highs, _ = zip(*parts, strict=True)
     return Band(np.concatenate(means), np.concatenate(lows, axis=1), np.concatenate(highs, axis=1))

@@ -62,8 +62,8 @@ class Forecast(Result):
                 below.
 
         Returns:
-            A pandas frame if pandas came in, and otherwise a Polars frame. "The band" stands for `mean`, and then
-            `lo_N, hi_N` for each level N. A sum's interval is not the sum of its parts' intervals.
+            A pandas frame if pandas came in, and otherwise a Polars frame. "The band" stands for `mean`, then
+            `lo_N, hi_N` for each level N, and then `median`. Means add up, but intervals and medians do not.
 
             - `forecast`: `product, period` and the band.
             - `totals`: `product` and the band, of the sum over the horizon.
@@ -82,7 +82,7 @@ class Forecast(Result):
             >>> portfolio = wfjax.datasets.simulate(3, 24).portfolio()  # simulated
             >>> forecast = wfjax.fit(portfolio, "nhpp", curve="weibull").forecast(horizon=2, level=90)
             >>> forecast.to_frame().columns
-            ['product', 'period', 'mean', 'lo_90', 'hi_90']
+            ['product', 'period', 'mean', 'lo_90', 'hi_90', 'median']
             >>> forecast.to_frame("portfolio")["period"].to_list()
             ['2024-01', '2024-02', 'total']
         """
@@ -141,16 +141,16 @@ class Forecast(Result):
         products = _texts({"product": self.portfolio.products})
         return {
             "forecast": self._by_period(products, periods, self.by_period),
-            "totals": products.with_columns(**self.totals.columns(self.levels)),
+            "totals": products.with_columns(**self.totals.columns_with_median(self.levels)),
             "portfolio": pl.DataFrame(
-                {"period": [*shared_periods.tolist(), "total"], **self.overall.columns(self.levels)}
+                {"period": [*shared_periods.tolist(), "total"], **self.overall.columns_with_median(self.levels)}
             ),
             "fits": self.fit.fits_table(),
         }
 
     def _by_period(self, labels: pl.DataFrame, periods: np.ndarray, band: Band) -> pl.DataFrame:
         repeated = labels[np.repeat(np.arange(len(labels)), periods.shape[1])]
-        return repeated.hstack(pl.DataFrame({"period": periods.ravel(), **band.columns(self.levels)}))
+        return repeated.hstack(pl.DataFrame({"period": periods.ravel(), **band.columns_with_median(self.levels)}))
 
     def _split_tables(self, parts: Parts, fits: pl.DataFrame) -> dict[str, pl.DataFrame]:
         """Return the tables of a portfolio with subsystems or strata: sums by product, and the parts' own."""
@@ -160,7 +160,7 @@ class Forecast(Result):
         periods = portfolio.period_labels(np.arange(1, self.horizon + 1))[1]
 
         def with_totals(names: pl.DataFrame, by_period: Band, totals: Band) -> pl.DataFrame:
-            band = Band(*(np.concatenate([a, b[..., None]], axis=-1) for a, b in zip(by_period, totals, strict=True)))
+            band = by_period.map(lambda each, total: np.concatenate([each, total[..., None]], axis=-1), totals)
             periods_and_total = np.tile([*periods, "total"], (len(names), 1))
             return self._by_period(names, periods_and_total, band)
 
@@ -168,7 +168,7 @@ class Forecast(Result):
         by_period, totals = _bands(portfolio, product_moments(portfolio, moments), self.levels)
         tables = {
             "forecast": self._by_period(products, np.tile(periods, (len(products), 1)), by_period),
-            "totals": products.with_columns(**totals.columns(self.levels)),
+            "totals": products.with_columns(**totals.columns_with_median(self.levels)),
             "fits": fits.with_columns(labels).select(
                 *FIT_COLUMNS, *labels.columns[1:], pl.exclude(*FIT_COLUMNS, *labels.columns)
             ),
@@ -187,14 +187,15 @@ class Forecast(Result):
         moments = product_moments(portfolio, unreported_moments(self.fit))
         reported = portfolio.sum_by_product(portfolio.claim_totals)
         band = moment_band(moments.mean[:, 0], moments.total_variance, self.levels)
-        return _texts({"product": portfolio.product_names}).with_columns(reported=reported, **band.columns(self.levels))
+        products = _texts({"product": portfolio.product_names})
+        return products.with_columns(reported=reported, **band.columns_with_median(self.levels))
 
     def __repr__(self) -> str:
-        mean, lo, hi = (values[..., -1].tolist() for values in self.overall)
+        total = self.overall.map(lambda values: values[..., -1])
         widest = int(np.argmax(self.levels))
-        interval = f"{self.levels[widest]:g}% interval {figure(lo[widest])} to {figure(hi[widest])}"
+        interval = f"{self.levels[widest]:g}% interval {figure(total.lo[widest])} to {figure(total.hi[widest])}"
         periods = counted(self.horizon, self.portfolio.calendar.period_name)
-        return f"<Forecast: {figure(mean)} {total_noun(self.portfolio)} in {periods}, {interval}>"
+        return f"<Forecast: {figure(float(total.mean))} {total_noun(self.portfolio)} in {periods}, {interval}>"
 
 
 def total_noun(portfolio: Portfolio) -> str:
@@ -234,7 +235,7 @@ def _band(
         return found
     # A non-repairable unit claims at most once.
     most = np.ceil(units)
-    return Band(mean, np.minimum(found.lo, most), np.minimum(found.hi, most))
+    return found.map(lambda values: np.minimum(values, most))._replace(mean=mean)
 
 
 def _texts(columns: Mapping[str, Sequence[str]]) -> pl.DataFrame:

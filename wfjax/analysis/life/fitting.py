@@ -114,7 +114,7 @@ class UnitFit(Result):
             level: The intervals' levels in percent, one or several. By default 80 and 95.
 
         Returns:
-            A frame of the kind that came in, with the columns `period`, `mean`, and `lo_N` and `hi_N` for each level.
+            A frame of the kind that came in, with `period`, `mean`, `lo_N` and `hi_N` for each level, and `median`.
             Its periods are `1`, `2`, ... months after the as-of date, and then `total`.
 
         Examples:
@@ -123,7 +123,7 @@ class UnitFit(Result):
             >>> records = wfjax.units.read(fleet.units, fleet.claims, warranty=48, mileage_limit=50_000)
             >>> coming = records.fit("weibull").forecast(level=90)
             >>> coming.columns
-            ['period', 'mean', 'lo_90', 'hi_90']
+            ['period', 'mean', 'lo_90', 'hi_90', 'median']
             >>> abs(coming["mean"][-1] / len(fleet.later_claims) - 1) < 0.15  # the total, against what then happened
             True
         """
@@ -168,7 +168,8 @@ class UnitFit(Result):
         count_variance = mean - squared_chances
         variance = count_variance + row_variances(jacobian, self.estimates.covariance)
         periods = [*map(str, range(1, horizon + 1)), "total"]
-        table = pl.DataFrame({"period": periods, **moment_band(mean, variance, levels).columns(levels)})
+        band = moment_band(mean, variance, levels)
+        table = pl.DataFrame({"period": periods, **band.columns_with_median(levels)})
         return as_kind(table, records.frame_kind)
 
     def _interpolator(self, oldest: float) -> Any:

@@ -11,8 +11,7 @@ from jaxtyping import Float, Int
 from numpyro import handlers
 
 from wfjax.analysis.groups import Group, Rows, load_histories
-from wfjax.analysis.intervals import Band
-from wfjax.analysis.posterior.predictive import interval_ends, slabs, with_total
+from wfjax.analysis.posterior.predictive import draws_band, slabs, with_total
 from wfjax.analysis.posterior.problem import Setting
 from wfjax.batch import map_rows, take_rows
 from wfjax.bayes.nuts import CHAINS
@@ -42,7 +41,7 @@ def check_table(fit: "PosteriorFit", kind: str, rows: Rows, levels: Sequence[flo
         periods = [*labels[row, longest - len(observed) :].tolist(), "total"]
         observed = np.append(observed, observed.sum())
         simulated = with_total(simulated)
-        band = Band(simulated.mean(axis=1), *interval_ends(simulated, levels))
+        band = draws_band(simulated, levels)
         beyond = (np.sign(simulated - observed[:, None]).mean(axis=1) + 1) / 2
         columns = {"period": periods, "observed": observed, **band.columns(levels), "p_value": beyond}
         parts.append((row, pl.DataFrame({"product": [portfolio.products[row]] * len(periods), **columns})))

@@ -26,7 +26,7 @@ VALUES_AT_ONCE = 2**23
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PosteriorForecast(Forecast):
-    """A `wfjax.Forecast` whose intervals are quantiles of joint posterior predictive draws. It adds `draws`."""
+    """A `wfjax.Forecast` whose intervals and medians come from joint posterior predictive draws. It adds `draws`."""
 
     fit: "PosteriorFit"
     moments: Moments
@@ -59,45 +59,54 @@ class PosteriorForecast(Forecast):
 
     @cached_property
     def _summed_bounds(self) -> dict[str, dict[str, np.ndarray]]:
-        """Return the intervals of sums over subsystems and strata, by table."""
+        """Return the intervals and medians of sums over subsystems and strata, by table."""
 
-        def columns(ends: np.ndarray) -> dict[str, np.ndarray]:
-            return {name: x for name, x in Band(ends[0, 0], *ends).columns(self.levels).items() if name != "mean"}
+        def columns(draws: Float[np.ndarray, "... draw"]) -> dict[str, np.ndarray]:
+            found = draws_band(draws, self.levels).columns_with_median(self.levels)
+            return {name: values for name, values in found.items() if name != "mean"}
 
         portfolio = self.portfolio
         parts = portfolio.parts
-        ends = interval_ends(with_total(self._sums(portfolio.owners)), self.levels)
-        bounds = {"forecast": columns(ends[..., :-1]), "totals": columns(ends[..., -1])}
+        sums = self._sums(portfolio.owners)
+        bounds = {"forecast": columns(sums), "totals": columns(sums.sum(axis=1))}
         if parts is not None and parts.stratum is not None:
-            bounds["strata"] = columns(interval_ends(with_total(self._sums(portfolio.fleets)), self.levels))
+            bounds["strata"] = columns(with_total(self._sums(portfolio.fleets)))
         return bounds
 
 
 def forecast_from_draws(fit: "PosteriorFit", moments: Moments, levels: tuple[float, ...]) -> PosteriorForecast:
     """The means are those of the expected claims, so they are free of the draws' count noise."""
     mean = np.column_stack([moments.mean, moments.mean.sum(axis=1)])
-    ends = np.zeros((2, len(levels), *mean.shape))
-    overall = np.zeros((mean.shape[1], fit.draw_count))
+    lo, hi = np.zeros((2, len(levels), *mean.shape))
+    median = np.zeros(mean.shape)
+    overall_draws = np.zeros((mean.shape[1], fit.draw_count))
     for rows, counts in _count_draws(fit, moments):
         counts = with_total(counts)
-        ends[:, :, rows] = interval_ends(counts, levels)
-        overall += counts.sum(axis=0)
-    by_period, totals = (Band(mean[:, part], *ends[..., part]) for part in (slice(-1), -1))
-    return PosteriorForecast(
-        fit, levels, by_period, totals, Band(mean.sum(axis=0), *interval_ends(overall, levels)), moments
-    )
+        _, lo[:, rows], hi[:, rows], median[rows] = draws_band(counts, levels)
+        overall_draws += counts.sum(axis=0)
+    band = Band(mean, lo, hi, median)
+    by_period = band.map(lambda values: values[..., :-1])
+    totals = band.map(lambda values: values[..., -1])
+    overall = draws_band(overall_draws, levels)._replace(mean=mean.sum(axis=0))
+    return PosteriorForecast(fit, levels, by_period, totals, overall, moments)
 
 
 def with_total(counts: Counts) -> Counts:
     return np.concatenate([counts, counts.sum(axis=-2, keepdims=True)], axis=-2)
 
 
-def interval_ends(draws: Float[np.ndarray, "... draw"], levels: Sequence[float]) -> Float[np.ndarray, "2 level ..."]:
-    """Each end is a draw, and as many draws lie below the one as above the other."""
+def draws_band(draws: Float[np.ndarray, "... draw"], levels: Sequence[float]) -> Band:
+    """Each end is a draw, and as many draws lie below the one as above the other.
+
+    The median is a draw too: the lower of the middle two, if their number is even.
+    """
     count = draws.shape[-1]
     outside = np.maximum(np.round((count + 1) * (1 - np.array(levels) / 100) / 2).astype(int) - 1, 0)
-    ends = np.sort(draws, axis=-1)[..., np.stack([outside, count - 1 - outside])]
-    return np.moveaxis(ends, (-2, -1), (0, 1)).astype(float)
+    ordered = np.sort(draws, axis=-1)
+    lo = np.moveaxis(ordered[..., outside], -1, 0)
+    hi = np.moveaxis(ordered[..., count - 1 - outside], -1, 0)
+    median = ordered[..., (count - 1) // 2]
+    return Band(draws.mean(axis=-1), lo.astype(float), hi.astype(float), median.astype(float))
 
 
 def slabs(group: Group, values_a_row: int) -> list[Rows]:

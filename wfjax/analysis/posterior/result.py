@@ -50,14 +50,14 @@ class PosteriorFit(Fit):
             level: One or more interval levels in percent; by default 80 and 95.
 
         Returns:
-            A `wfjax.Forecast` whose intervals are quantiles of the draws. Its `draws()` returns them.
+            A `wfjax.Forecast` whose intervals and medians are quantiles of the draws. Its `draws()` returns them.
 
         Examples:
             >>> import wfjax
             >>> portfolio = wfjax.datasets.simulate(4, 30).portfolio()  # simulated
             >>> fit = wfjax.fit(portfolio, "nhpp", curve="weibull", bayes=True)
             >>> fit.forecast(horizon=12, level=90).to_frame("totals").columns
-            ['product', 'mean', 'lo_90', 'hi_90']
+            ['product', 'mean', 'lo_90', 'hi_90', 'median']
         """
         horizon = check_horizon(self.portfolio.default_horizon if horizon is None else horizon)
         levels = check_levels(level)

@@ -110,4 +110,4 @@ def money_band(mean: np.ndarray, variance: np.ndarray, squares: np.ndarray, leve
     size = np.where(size > 0, size, 1)
     counts = moment_band(mean / size, variance / size**2, levels)
     # Without the rounding, one claim of 80 can come out as 79.99999999999999.
-    return Band(np.asarray(mean), np.round(counts.lo * size, 10), np.round(counts.hi * size, 10))
+    return counts.map(lambda values: np.round(values * size, 10))._replace(mean=np.asarray(mean))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from wfjax.analysis.exposure.thinning import drawn_claims
 from wfjax.analysis.fitted import Fit
 from wfjax.analysis.fitting import fit_with
 from wfjax.analysis.forecast.moments import joint_variance
@@ -57,12 +58,12 @@ class Reserve(Result):
 
         Returns:
             A pandas frame if pandas came in, and otherwise a Polars frame. `mean` is the reserve, and `lo_N, hi_N` its
-            interval at each level N.
+            interval at each level N. The cost is as likely to be below `median` as above it.
 
-            - `reserve`: `product, claims, mean, lo_N, hi_N, units, cost_per_claim, cost_per_unit`, and with a reporting
-              lag `unreported_claims`. `cost_per_unit` is the cost so far and to come, over the units sold.
+            - `reserve`: `product, claims, mean, lo_N, hi_N, units, cost_per_claim, cost_per_unit`, with a reporting
+              lag `unreported_claims`, and `median`. `cost_per_unit` is the cost so far and to come, per unit sold.
             - `reserve_total` and `reserve_parts`: the same, in one row for the portfolio, and in one for each part.
-            - `runoff`: `period, claims, mean, lo_N, hi_N`, for the portfolio in each coming period.
+            - `runoff`: `period, claims, mean, lo_N, hi_N, median`, for the portfolio in each coming period.
             - `roll_forward`: `product, opening, claims_paid, new_sales, change_in_estimate, closing`. The last row is
               `total`.
             - `fits`: as from `Fit.to_frame`.
@@ -76,7 +77,7 @@ class Reserve(Result):
             >>> reserve = wfjax.reserve(wfjax.fit(portfolio, "nhpp", curve="weibull"), cost=80, level=90)
             >>> runoff = reserve.to_frame("runoff")
             >>> runoff.columns
-            ['period', 'claims', 'mean', 'lo_90', 'hi_90']
+            ['period', 'claims', 'mean', 'lo_90', 'hi_90', 'median']
             >>> runoff["period"][0], runoff["period"][-1]  # to the end of the last units' cover
             ('2024-01', '2024-12')
         """
@@ -157,6 +158,11 @@ def reserve_with(
         notes.append(f"Planned sales ({planned:,.0f} units) are left out of the reserve.")
     if portfolio.by_age and any(basis):
         notes.append("An age table has no calendar, so inflation and discounting take its periods as months.")
+    if opened is not None and (drawn := drawn_claims(portfolio)):
+        notes.append(
+            f"Of the claims with no report date ({drawn:,.0f}), those known at {portfolio.calendar.label(opened)} are "
+            "drawn from the reporting lag. So the roll-forward's claims paid are an estimate, as its opening is."
+        )
 
     fit = replace(source, portfolio=portfolio) if isinstance(source, Fit) else fit_with(portfolio, options)
     liability = value_liability(fit, stated, basis)
@@ -192,16 +198,15 @@ def _summed(
     units = sold if len(names) == len(sold) else sum_rows(portfolio.count_once(sold), owners)
     # Where no claim is to come, the rows' costs count alike.
     weights = np.where(claims[owners] > 0, counts, 1)
-    columns = {
-        "product": pl.Series(names, dtype=pl.String),
-        "claims": claims,
-        **band.columns(levels),
+    details = {
         "units": units,
         "cost_per_claim": sum_rows(weights * liability.costs.mean, owners) / sum_rows(weights, owners),
         "cost_per_unit": sum_rows(unit_costs * sold, owners) / np.where(units > 0, units, np.nan),
     }
     if portfolio.reporting is not None:
-        columns["unreported_claims"] = sum_rows(liability.unreported, owners)
+        details["unreported_claims"] = sum_rows(liability.unreported, owners)
+    products = pl.Series(names, dtype=pl.String)
+    columns = {"product": products, "claims": claims, **band.columns_with_median(levels, **details)}
     return pl.DataFrame(columns).fill_nan(None)
 
 
@@ -213,4 +218,4 @@ def _runoff(liability: Liability, levels: Sequence[float]) -> pl.DataFrame:
     variance = joint_variance(money.variance, money.shared)
     band = money_band(money.mean.sum(axis=0), variance, liability.squares.sum(axis=0), levels)
     periods = liability.fit.portfolio.period_labels(np.arange(1, len(claims) + 1))[1]
-    return pl.DataFrame({"period": periods, "claims": claims, **band.columns(levels)})
+    return pl.DataFrame({"period": periods, "claims": claims, **band.columns_with_median(levels)})

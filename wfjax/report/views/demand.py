@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from wfjax.analysis.demand.results import DemandForecast
-from wfjax.analysis.intervals import Band
 from wfjax.report.chart import Chart, Places, Values
 from wfjax.report.content import CHOOSE, PRODUCT, Section, Table, interval_columns
 from wfjax.report.drawing import band_values, fan_chart
@@ -68,7 +67,7 @@ class DemandView(View):
                 "then": [np.arange(end - length, end) for end, length in zip(ends, lengths, strict=True)],
                 "past": [series.history(place)[-length:] for place, length in zip(places, lengths, strict=True)],
                 "ahead": ends[:, None] + np.arange(self.horizon),
-                **band_values(Band(*(part[..., places, :] for part in band))),
+                **band_values(band.map(lambda part: part[..., places, :])),
             }
 
         return {"history": self._fan("", values, list(map(series.timeline.label, periods.tolist())))}

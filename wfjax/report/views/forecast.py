@@ -47,13 +47,13 @@ class ForecastView(FitView):
         return sentences
 
     def overall_charts(self) -> dict[str, Chart]:
-        band = Band(*(values[..., None, :-1] for values in self.result.overall))
+        band = self.result.overall.map(lambda values: values[..., None, :-1])
         fan = history_chart(Subjects.whole(self.portfolio), self.result.horizon, self.result.levels, lambda _: band)
         return super().overall_charts() | {"history": fan}
 
     def product_charts(self) -> dict[str, Chart]:
         def band(places: Places) -> Band:
-            return Band(*(values[..., places, :] for values in self._band))
+            return self._band.map(lambda values: values[..., places, :])
 
         fan = history_chart(self.subjects, self.result.horizon, self.result.levels, band)
         return super().product_charts() | {"history": fan} | reference_charts(self.subjects, self.fit)
@@ -62,7 +62,7 @@ class ForecastView(FitView):
         totals = self.tables["totals"].drop("product")
         facts = self.facts()
         if self.portfolio.parts is not None:
-            totals = pl.concat([totals, pl.DataFrame(self.result.totals.columns(self.result.levels))])
+            totals = pl.concat([totals, pl.DataFrame(self.result.totals.columns_with_median(self.result.levels))])
         if not self.portfolio.by_age:
             facts = facts.with_columns(pl.Series(f"Last {self._span}", self.subjects.summed(self._recent)))
         coming = totals.select(Expected="mean", **interval_columns(max(self.result.levels)))
@@ -84,7 +84,7 @@ class ForecastView(FitView):
         if self.portfolio.parts is None:
             return self.result.by_period
         products = band_of(self.tables["forecast"], self.result.levels, self.result.horizon)
-        return Band(*(np.concatenate(pair, axis=-2) for pair in zip(products, self.result.by_period, strict=True)))
+        return products.map(lambda *pair: np.concatenate(pair, axis=-2), self.result.by_period)
 
 
 def band_of(table: pl.DataFrame, levels: Sequence[float], horizon: int) -> Band:
