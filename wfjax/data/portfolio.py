@@ -146,8 +146,9 @@ class Portfolio(Result):
     def known_at(self, period: int, *, planned_sales: bool = False) -> "Portfolio":
         """Return what was known at the end of an earlier period, with the same rows.
 
-        Claims reported later are dropped, and usage and lags are estimated again. With a sales lag, units shipped by
-        then that enter service later stay in `sales`.
+        Claims reported later are dropped, and usage and lags are estimated again. Where claims have a reporting lag
+        but no report date, those to drop are drawn, the same way every time. With a sales lag, units shipped by then
+        that enter service later stay in `sales`.
         """
         if self.rewind is not None:
             return self.rewind(period, planned_sales)

@@ -16,6 +16,7 @@ from jaxtyping import Float
 
 from wfjax.analysis.backtest import scores
 from wfjax.analysis.backtest.origins import DEFAULT_ORIGINS, plan_origins
+from wfjax.analysis.exposure.thinning import drawn_claims
 from wfjax.analysis.fitting import fit_with
 from wfjax.analysis.forecast.result import Forecast
 from wfjax.analysis.groups import padded_sizes
@@ -116,7 +117,8 @@ def backtest(
 ) -> Backtest:
     """Fit each model to what was known at each origin, and score its forecast for the units sold by then.
 
-    With a reporting lag, the latest periods are not scored until 97% of their claims are in.
+    With a reporting lag, the latest periods are not scored until 97% of their claims are in. Of claims without a
+    report date, those known at each origin are drawn from the lag.
 
     Args:
         portfolio: From `wfjax.read`.
@@ -156,6 +158,11 @@ def backtest(
     periods, notes = plan_origins(earliest, portfolio.last_period - immature, horizon, origins, step)
     if immature:
         notes.append(f"The last {counted(immature, 'period')} are not scored, as many claims are not yet reported.")
+    if drawn := drawn_claims(portfolio):
+        notes.append(
+            f"Of the claims with no report date ({drawn:,.0f}), those known at each origin are drawn from the "
+            "reporting lag. The scores take that lag as right, so they leave out the error of a wrong one."
+        )
 
     cases = []
     forecasts = []

@@ -11,5 +11,7 @@ and `recipe` takes these steps in order. None of them needs JAX.
 5. `sales_lag` moves the cohorts into service, with `service_dates` for claims that give no date.
 6. `splitting` takes a non-repairable unit that fails in one subsystem from the others.
 
+For an earlier period, `thinning` first draws which of the claims without a report date were known by then.
+
 Two modules serve forecasts: `terms` changes the limits for a what-if, and `attrition` forecasts removals.
 """

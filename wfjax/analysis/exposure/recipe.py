@@ -9,7 +9,9 @@ from wfjax.analysis.exposure.fleet_usage import with_usage
 from wfjax.analysis.exposure.mileage import MileageOptions
 from wfjax.analysis.exposure.reporting_lag import reported_only, with_estimated_reporting, with_stated_reporting
 from wfjax.analysis.exposure.sales_lag import by_service, find_sales_lag
+from wfjax.analysis.exposure.thinning import thinned
 from wfjax.data.portfolio import Portfolio
+from wfjax.data.reporting import Reporting
 from wfjax.errors import InputError
 
 
@@ -21,10 +23,13 @@ class Recipe:
     mileage: MileageOptions
     reporting_lag: StatedLag | None
     sales_lag: StatedLag | None
+    reporting: Reporting | None = None  # today's lag, which says when claims without a report date became known
 
     def __call__(self, period: int, planned_sales: bool) -> Portfolio:
         """Return the portfolio as it would have been read at the end of `period`."""
         known = reported_only(self.source.known_at(period, planned_sales=planned_sales))
+        if self.reporting is not None:
+            known = thinned(known, self.reporting, self.source.last_period)
         return self.apply(splitting.as_then_split(known), earlier=True)
 
     def apply(self, portfolio: Portfolio, *, earlier: bool = False) -> Portfolio:
@@ -32,14 +37,15 @@ class Recipe:
         if self.reporting_lag is None:
             portfolio = with_estimated_reporting(portfolio)
         else:
-            portfolio = with_stated_reporting(portfolio, self.reporting_lag, self.source)
+            portfolio = with_stated_reporting(portfolio, self.reporting_lag, earlier=earlier)
         portfolio, sales_lag = find_sales_lag(portfolio, self.sales_lag)
         # Usage comes before the move into service, whose likely dates depend on who is still within the limit.
         if self.mileage.wanted:
             portfolio = with_usage(portfolio, self.mileage, sales_lag, required=not earlier)
         if sales_lag is not None:
             portfolio = by_service(portfolio, sales_lag)
-        return replace(splitting.with_rivals(portfolio), rewind=self)
+        rewind = self if earlier else replace(self, reporting=portfolio.reporting)
+        return replace(splitting.with_rivals(portfolio), rewind=rewind)
 
 
 def adjusted(

@@ -45,26 +45,19 @@ def reported_only(portfolio: Portfolio) -> Portfolio:
     return replace(portfolio, claims=claims.take(~later)).noting(note)
 
 
-def with_stated_reporting(portfolio: Portfolio, stated: StatedLag, extract: Portfolio) -> Portfolio:
-    """Give the portfolio a stated lag. `extract` is the whole input, of which it may be an earlier part.
-
-    Without report dates, the claims of an earlier period are as complete as they are in the whole `extract`.
-    """
+def with_stated_reporting(portfolio: Portfolio, stated: StatedLag, *, earlier: bool = False) -> Portfolio:
+    """Give the portfolio a stated lag. Shares that its claims contradict are refused, unless it is an `earlier` one."""
     claims = portfolio.claims
     within = stated.within
     source = "as stated"
-    rewound = portfolio.last_period < extract.last_period
-    extract = portfolio if "report_period" in claims.details else extract
     if stated.mean:
-        shape = reporting_shape(extract, stated.mean)
+        shape = reporting_shape(portfolio, stated.mean)
         within = gamma_lag(stated.mean, shape)
         source = gamma_source(shape)
-    periods_since = max(extract.last_period - portfolio.last_period, 0)
-    within = within[min(periods_since, len(within) - 1) :]
     if len(within) == 1:
         return portfolio
     too_soon = within[np.minimum(portfolio.last_period - claims.period, len(within) - 1)] == 0
-    if too_soon.any() and not rewound:
+    if too_soon.any() and not earlier:
         period = portfolio.calendar.label(int(claims.period[too_soon].max()))
         raise InputError(f"reporting-lag: these shares allow no claim of {period} to be known yet, but some are")
     share = np.broadcast_to(within, (len(portfolio.products), len(within)))

@@ -7,12 +7,16 @@ In every row,
 The opening reserve is the same model's, fitted to what was known then. The change in estimate is what is left over.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
+from wfjax.analysis.exposure.thinning import drawn_claims
 from wfjax.analysis.fitting import fit_with
 from wfjax.analysis.reserve.costs import ByProduct, price_index
 from wfjax.analysis.reserve.liability import Basis, Liability, value_liability
+from wfjax.data.events import Events
 from wfjax.data.portfolio import Portfolio
 from wfjax.errors import InputError
 
@@ -41,6 +45,21 @@ def cost_per_unit(liability: Liability, basis: Basis) -> ByProduct:
     return (so_far + to_come) / np.where(sold > 0, sold, np.inf)
 
 
+def _paid_since(closing: Liability, earlier: Portfolio, basis: Basis) -> ByProduct:
+    """Return the cost of the claims that were not known to `earlier`, and so were left to its reserve."""
+    portfolio = closing.fit.portfolio
+
+    def cost(claims: Events) -> ByProduct:
+        paid = closing.costs.paid(replace(portfolio, claims=claims), basis.inflation)
+        return np.bincount(claims.product, paid, len(portfolio.products))
+
+    claims = portfolio.claims
+    if drawn_claims(portfolio):
+        return cost(claims) - cost(earlier.claims)
+    booked = claims.period if portfolio.reporting is None else claims.details.get("report_period", claims.period)
+    return cost(claims.take(booked > earlier.last_period))
+
+
 def roll_forward(closing: Liability, since: int, stated: ByProduct, basis: Basis) -> pl.DataFrame:
     """Return a row for each product and a last one for the total, in whole cents so that all of them add up."""
     portfolio = closing.fit.portfolio
@@ -53,10 +72,7 @@ def roll_forward(closing: Liability, since: int, stated: ByProduct, basis: Basis
         earlier_fit = fit_with(earlier, closing.fit.options)
         opening = value_liability(earlier_fit, prices, basis).money.mean.sum(axis=1)
 
-    claims = portfolio.claims
-    booked = claims.period if portfolio.reporting is None else claims.details.get("report_period", claims.period)
-    paid_since = closing.costs.paid(portfolio, basis.inflation) * (booked > since)
-    paid = np.bincount(claims.product, paid_since, len(opening))
+    paid = _paid_since(closing, earlier, basis)
     accrual = (units_sold(portfolio) - units_sold(earlier)) * cost_per_unit(closing, basis)
 
     def cents(amounts: ByProduct) -> np.ndarray:
