@@ -61,4 +61,4 @@ def adjusted(
     source = reported_only(portfolio)
     if split:
         source = splitting.split(source)
-    return Recipe(source, options, *lags).apply(source)
+    return Recipe(source, options, reporting_lag=lags[0], sales_lag=lags[1]).apply(source)
