@@ -1,38 +1,37 @@
 """The papers' model comparisons, on the real data that is public.
 
-Set WFJAX_FLEET to a folder with sales.csv, claims.csv and retired.csv of non-repairable units to add that fleet.
+The cars' backtest is on their matured counts. If the folder that WFJAX_FLEETS names has `drives`, they are added.
 """
-
-import os
-from pathlib import Path
 
 import polars as pl
 
 import wfjax
 from benchmarks import ejor
+from benchmarks.fleet_data import fleet_folders
 from benchmarks.measure import print_table
-from wfjax.datasets.published import luxury_car_ages
+from wfjax.datasets.published import CARS_CUT_OFF, luxury_car_ages, luxury_cars_at_cutoff
 
 # Akbarov and Wu fit an inverse Weibull, and compare it with ARIMA and a network.
 AS_PUBLISHED = {name: {"model": name, "curve": "inverse-weibull"} for name in ("nhpp", "wnhpp", "mnhpp", "wmnhpp")}
 OTHERS = ("auto", "dynamic", "arima", "mlp", "tsvr", "chain-ladder", "run-rate")
 MODELS = AS_PUBLISHED | {name: {"model": name} for name in OTHERS}
-CUT_OFF = 7
+# Mean reporting lags in months, for the counts known at the cars' cut-off.
+CARS_LAGS = (0, 0.5, 1)
 
 
 def real_portfolios() -> dict[str, tuple[wfjax.Portfolio, dict]]:
     rates = wfjax.datasets.load("electronics_claim_rate")
     claims = (pl.col("claims_per_10000") * ejor.ASSUMED_UNITS / 10_000).round()
     found = {
-        "Luxury cars": (wfjax.read(luxury_car_ages(45)[0], timing="start"), {"origins": 6, "step": 6}),
+        "Luxury cars, matured counts": (wfjax.read(luxury_car_ages(45)[0], timing="start"), {"origins": 6, "step": 6}),
         "Electronics": (
             wfjax.read(rates.select("age", at_risk=ejor.ASSUMED_UNITS, claims=claims)),
             {"origins": 7, "step": 3},
         ),
     }
-    if folder := os.environ.get("WFJAX_FLEET"):
-        files = {name: Path(folder, f"{name}.csv") for name in ("claims", "sales", "retired")}
-        found["Fleet"] = (wfjax.read(**files, repairable=False), {"origins": 9, "step": 3})
+    if folder := fleet_folders().get("drives"):
+        files = {name: folder / f"{name}.csv" for name in ("claims", "sales", "retired")}
+        found["Drives"] = (wfjax.read(**files, repairable=False), {"origins": 9, "step": 3})
     return found
 
 
@@ -49,15 +48,37 @@ def compare_models(name: str, portfolio: wfjax.Portfolio, origins: dict, models:
 
 
 def compare_on_young_cars(models: dict) -> dict[str, list[float]]:
-    """Majeske's question: the claims to the end of cover, from the first months."""
-    ages, outcomes = luxury_car_ages(CUT_OFF)
-    portfolio, means, rows = wfjax.read(ages, timing="start"), {}, [["what happened", *outcomes.values()]]
+    """Majeske's question: the claims to the end of cover, from the first months, as matured and as known then."""
+    matured, outcomes = luxury_car_ages(CARS_CUT_OFF)
+    tables = {"matured": matured} | {f"known then, lag {lag}": luxury_cars_at_cutoff(lag)[0] for lag in CARS_LAGS}
+    means = {}
+    rows = [["what happened", "", *(f"{claims:,}" for claims in outcomes.values())]]
     for name, settings in models.items():
-        totals = wfjax.fit(portfolio, **settings).forecast(level=90).to_frame("totals")
-        rows.append([name, *(f"{mean:,.0f} ({lo:,.0f} to {hi:,.0f})" for _, mean, lo, hi, _ in totals.rows())])
-        means[name] = totals["mean"].to_list()
-    print_table(f"Luxury cars: claims after month {CUT_OFF}, with 90% intervals", ["model", *outcomes], rows)
+        for counts, ages in tables.items():
+            totals = wfjax.fit(wfjax.read(ages, timing="start"), **settings).forecast(level=90).to_frame("totals")
+            figures = totals.select("mean", "lo_90", "hi_90").rows()
+            rows.append([name, counts, *(f"{mean:,.0f} ({lo:,.0f} to {hi:,.0f})" for mean, lo, hi in figures)])
+            means[name if counts == "matured" else f"{name}, {counts}"] = totals["mean"].to_list()
+    title = f"Luxury cars: claims after month {CARS_CUT_OFF}, with 90% intervals"
+    print_table(title, ["model", "counts", *outcomes], rows)
+    print("\nThe matured counts hold claims that came in after the cut-off. The paper states no reporting lag:")
+    print("these means, in months, are round figures chosen with the matured counts in view.")
+    compare_late_claims()
     return means
+
+
+def compare_late_claims() -> None:
+    """Set the claims that each lag says were still to come in beside those that did."""
+    matured, _ = luxury_car_ages(CARS_CUT_OFF)
+    _, late = luxury_cars_at_cutoff(0)
+    rows = [["what happened", *(f"{claims:,}" for claims in late.values())]]
+    for lag in CARS_LAGS:
+        ages, _ = luxury_cars_at_cutoff(lag)
+        missing = ages.with_columns(pl.col("claims") * (matured["at_risk"] / ages["at_risk"] - 1))
+        implied = missing.group_by("product", maintain_order=True).agg(pl.sum("claims"))["claims"]
+        rows.append([f"implied by lag {lag}", *(f"{claims:,.0f}" for claims in implied)])
+    title = f"Luxury cars: claims of months 0 to {CARS_CUT_OFF} that came in after the cut-off, and are not above"
+    print_table(title, ["", *late], rows)
 
 
 def run(quick: bool) -> dict:

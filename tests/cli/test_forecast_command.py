@@ -98,6 +98,7 @@ def test_every_drive_model_gets_a_finite_interval(command, drives, tmp_path):
 def test_the_demo_leaves_inputs_and_results(command, tmp_path):
     run = command("demo", "--out", tmp_path)
     assert (run.exit_code, "What happened" in run.stdout) == (0, True)
+    assert all(text in run.stdout for text in ("counts are matured: 1,003", "ages_at_cutoff.csv", "with hindsight"))
     assert pl.read_csv(tmp_path / "simulated" / "totals.csv").height == 1000
     assert all(
         (tmp_path / name).exists() for name in ("cars/ages.csv", "simulated/claims.csv", "simulated/report.html")

@@ -1,7 +1,7 @@
 """`wfjax demo`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,7 +9,11 @@ from wfjax.cli.forecast import print_summary
 from wfjax.cli.output import Output, write_files
 from wfjax.cli.terminal import figure, print_result, print_table
 
-LAST_KNOWN_MONTH = 7
+if TYPE_CHECKING:
+    from wfjax.analysis.forecast.result import Forecast
+
+# In months. A round figure, chosen with the matured counts in view. `python -m benchmarks accuracy` tries others.
+CARS_LAG = 0.5
 COVER = 36
 
 
@@ -22,19 +26,28 @@ def demo(out: Annotated[Path, typer.Option(help="Folder for the inputs and resul
 
 def _luxury_cars(folder: Path) -> None:
     from wfjax import fit, read
-    from wfjax.datasets.published import luxury_car_ages
+    from wfjax.datasets.published import CARS_CUT_OFF, luxury_car_ages, luxury_cars_at_cutoff
 
-    ages, outcomes = luxury_car_ages(LAST_KNOWN_MONTH)
-    write_files(folder, {"ages.csv": ages})
-    print_result(
-        f"1. Real claims on 9,168 luxury cars (Majeske 2003): months 8 to 45, from months 0 to {LAST_KNOWN_MONTH}"
-    )
+    ages, outcomes = luxury_car_ages(CARS_CUT_OFF)
+    known_then, late = luxury_cars_at_cutoff(CARS_LAG)
+    write_files(folder, {"ages.csv": ages, "ages_at_cutoff.csv": known_then})
+
+    def forecast_from(name: str) -> "Forecast":
+        result = fit(read(folder / name, timing="start")).forecast(level=90)
+        totals = result.to_frame("totals").select("product", "mean", "lo_90", "hi_90")
+        rows = [(product, *map(figure, (*figures, outcomes[product]))) for product, *figures in totals.iter_rows()]
+        print_table(["", "Expected", "90% from", "to", "What happened"], rows)
+        return result
+
+    print_result(f"1. Real claims on 9,168 luxury cars (Majeske 2003): months 8 to 45, from months 0 to {CARS_CUT_OFF}")
     print_result(f"   wfjax forecast {folder / 'ages.csv'} --timing start --level 90 --out {folder}")
-    result = fit(read(folder / "ages.csv", timing="start")).forecast(level=90)
-    totals = result.to_frame("totals").select("product", "mean", "lo_90", "hi_90")
-    rows = [(name, *map(figure, (*figures, outcomes[name]))) for name, *figures in totals.iter_rows()]
-    print_table(["", "Expected", "90% from", "to", "What happened"], rows)
-    Output(folder).write(result)
+    print_result(f"   These counts are matured: {sum(late.values()):,} of their claims came in after his cut-off.")
+    matured = forecast_from("ages.csv")
+    print_result()
+    print_result(f"   From the counts known then (ages_at_cutoff.csv), with a reporting lag of {CARS_LAG} months.")
+    print_result("   The paper states no lag. This one was chosen with hindsight, and the forecast depends on it.")
+    forecast_from("ages_at_cutoff.csv")
+    Output(folder).write(matured)
 
 
 def _simulated_portfolio(folder: Path) -> None:
