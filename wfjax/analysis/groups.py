@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from jaxtyping import Bool, Int, PyTree
 
+from wfjax.analysis.rate_prior import rate_priors
 from wfjax.batch import map_rows, plan_buckets, take_rows
 from wfjax.batch.job import stacked
 from wfjax.data.grids import build_grids
@@ -106,6 +107,8 @@ def data_status(portfolio: Portfolio, *, fewest_claims: float = 3, fewest_period
 
 def fallback_groups(portfolio: Portfolio, rows: Rows, status: str | np.ndarray) -> list[Group]:
     """Fit the model of last resort. `status` gives the reason: one for all, or one for each portfolio product."""
-    groups = fit_groups(FALLBACK, ConstantRate(), portfolio, rows)
+    if not len(rows):
+        return []
+    groups = fit_groups(FALLBACK, ConstantRate(), portfolio, rows, rate_priors(portfolio))
     reasons = np.broadcast_to(np.asarray(status, dtype=object), len(portfolio.products))
     return [group.as_fallback(reasons[group.rows]).with_columns(curve="constant") for group in groups]

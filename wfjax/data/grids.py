@@ -141,6 +141,49 @@ def _share_counted(
     return share
 
 
+def time_at_risk(portfolio: Portfolio) -> Float[np.ndarray, " product"]:
+    """Return each product's past exposure in unit-periods, from the sparse events, without making its grid.
+
+    It is the sum of the exposure times each cell's width in age, but for two shortcuts. A unit that leaves is taken to
+    have had its product's longest cover, and a claim takes only its own unit away, even where others go unseen.
+    """
+    count = len(portfolio.products)
+    lead = LEADS[portfolio.timing]
+    ages = np.arange(portfolio.lengths.max(initial=0) + 1)
+    by_cell = np.tile(np.clip(ages + 1 - lead, 0, 1), (count, 1))
+    if portfolio.age_share is not None:
+        by_cell *= portfolio.age_share[:, np.minimum(ages, portfolio.age_share.shape[1] - 1)]
+    if portfolio.usage is not None:
+        by_cell *= portfolio.usage.within(len(ages), portfolio.timing)
+    before_cell = by_cell.cumsum(axis=1) - by_cell
+
+    def time_of(events: Events, cells: Float[np.ndarray, " row"]) -> Float[np.ndarray, " product"]:
+        """Sum the time of these units in their first `cells` age cells."""
+        cells = np.clip(cells, 0, ages[-1])
+        whole = cells.astype(int)
+        each = before_cell[events.product, whole] + (cells - whole) * by_cell[events.product, whole]
+        return np.bincount(events.product, events.count * each, count)
+
+    sales = portfolio.sales
+    covered = sales.details.get("past_cover", sales.details["cover"]) + lead
+    longest = np.zeros(count)
+    np.maximum.at(longest, sales.product, covered)
+    leavers = [portfolio.retired] if portfolio.repairable else [portfolio.retired, portfolio.claims]
+
+    def time_until(period: int) -> Float[np.ndarray, " product"]:
+        time = time_of(sales, np.minimum(period + 1 - sales.sale, covered))
+        for left in leavers:
+            cells = np.minimum(period + 1 - left.sale, longest[left.product])
+            time = time - time_of(left, cells) + time_of(left, np.minimum(cells, left.age + 1))
+        return np.maximum(time, 0)
+
+    if portfolio.reporting is None:
+        return time_until(portfolio.last_period)
+    # The share of claims that takes `lag` periods to be reported is known up to that many periods ago.
+    shares = np.diff(portfolio.reporting.share, axis=1, prepend=0).T
+    return np.sum([share * time_until(portfolio.last_period - lag) for lag, share in enumerate(shares)], axis=0)
+
+
 def later_claims(portfolio: Portfolio, origin: int, horizon: int) -> Float[np.ndarray, "product horizon"]:
     """Count the claims after `origin` on the units that had been sold, or shipped, by then."""
     claims = portfolio.claims

@@ -21,10 +21,16 @@ from wfjax.solvers.box import SOLVERS
 
 def fit_poisson(portfolio: Portfolio, options: FitOptions) -> list[Group]:
     """Fit each product on its own. Those with too little data fall back to a constant rate."""
+    return fit_poisson_rows(portfolio, np.arange(len(portfolio.products)), options)
+
+
+def fit_poisson_rows(portfolio: Portfolio, wanted: Rows, options: FitOptions) -> list[Group]:
+    """Fit some of the products. Those that fall back still learn their prior from the whole portfolio."""
     settings = _settings(options)
     status = data_status(portfolio)
-    groups = fallback_groups(portfolio, np.flatnonzero(status != "ok"), status)
-    for curve, rows in assign_curves(portfolio, np.flatnonzero(status == "ok"), options.curve):
+    enough = status[wanted] == "ok"
+    groups = fallback_groups(portfolio, wanted[~enough], status)
+    for curve, rows in assign_curves(portfolio, wanted[enough], options.curve):
         compiled = curve
         if options.curve == "auto" and curve in SIMPLE_CURVES:
             # One compiled program then serves all the simple curves.

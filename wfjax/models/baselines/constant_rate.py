@@ -2,9 +2,10 @@
 
 Claims are Poisson, so d of them in T unit-periods give the conjugate posterior
 
-    rate ~ Gamma(shape = PRIOR_CLAIMS + d, rate = PRIOR_TIME + T)
+    rate ~ Gamma(shape = prior.claims + d, rate = prior.time + T)
 
 The fit is its mean and standard deviation. The delta method carries that uncertainty into the forecast.
+`analysis.rate_prior` learns each product's prior from the others.
 """
 
 from dataclasses import dataclass
@@ -13,15 +14,22 @@ from typing import ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from wfjax.models.history import History, age_edges
 from wfjax.models.likelihood import Scalar, unit_time
 from wfjax.models.prediction import Future, Prediction, count_covariance, expected_cells
 
-# A weak gamma prior: half a claim in 50 unit-periods. Without it, no claims so far would promise none ever. A guess.
-PRIOR_CLAIMS = 0.5
-PRIOR_TIME = 50.0
+
+class RatePrior(NamedTuple):
+    """A gamma prior, as so many claims in so many unit-periods."""
+
+    claims: Float[ArrayLike, "*product"]
+    time: Float[ArrayLike, "*product"]
+
+
+# For a product with no others to learn from. Without it, no claims so far would promise none ever. A guess.
+WEAK_PRIOR = RatePrior(claims=0.5, time=50.0)
 
 
 class RateFit(NamedTuple):
@@ -34,10 +42,10 @@ class RateFit(NamedTuple):
 class ConstantRate:
     lanes: ClassVar[int] = 32
 
-    def fit(self, history: History) -> RateFit:
+    def fit(self, history: History, prior: RatePrior = WEAK_PRIOR) -> RateFit:
         totals = history.by_age()
-        time = PRIOR_TIME + unit_time(totals.exposure, totals.claims, totals.repairable) @ np.diff(totals.edges)
-        claims = PRIOR_CLAIMS + totals.claims.sum()
+        time = prior.time + unit_time(totals.exposure, totals.claims, totals.repairable) @ np.diff(totals.edges)
+        claims = prior.claims + totals.claims.sum()
         return RateFit(claims / time, jnp.sqrt(claims) / time)
 
     def predict(self, fitted: RateFit, history: History, future: Future) -> Prediction:

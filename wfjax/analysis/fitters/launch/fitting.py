@@ -12,7 +12,7 @@ from wfjax.analysis.fitters.launch.rates import age_rates
 from wfjax.analysis.fitters.launch.relatives import find_relatives
 from wfjax.analysis.fitters.launch.selection import FEWEST_AGES
 from wfjax.analysis.fitters.launch.tables import LaunchTables
-from wfjax.analysis.fitters.poisson import fit_poisson
+from wfjax.analysis.fitters.poisson import fit_poisson_rows
 from wfjax.analysis.groups import Group, Rows, data_status
 from wfjax.analysis.options import FitOptions
 from wfjax.data.portfolio import Portfolio
@@ -72,14 +72,10 @@ def _plain_groups(portfolio: Portfolio, curve: Curve, rows: Rows, reasons: np.nd
     """Fit the plain NHPP to `rows`, as a fallback. `reasons` has a status for each product of the portfolio."""
     if not len(rows):
         return []
-    plain = fit_poisson(portfolio.select(rows), FitOptions(model="nhpp", curve=curve))
+    plain = fit_poisson_rows(portfolio, rows, FitOptions(model="nhpp", curve=curve))
     # Trouble in the plain fit itself matters more than the reason for it.
-    return [
-        replace(group, rows=rows[group.rows]).as_fallback(
-            reasons[rows[group.rows]], ~np.isin(group.status, ["failed", "not converged"])
-        )
-        for group in plain
-    ]
+    troubles = ["failed", "not converged"]
+    return [group.as_fallback(reasons[group.rows], ~np.isin(group.status, troubles)) for group in plain]
 
 
 def _with_tables(tables: LaunchTables) -> list[Group]:
