@@ -10,16 +10,20 @@ variation. Where c is above GAMMA_LIMIT, and for counts v is above 2 m, each qua
     (1 - GAMMA_LIMIT / c) (e / v)^4 (the lognormal's quantile - the gamma's)
 
 with both matched to m and v. That shift is our own, and its form is a judgement.
+
+Where a forecast has two scenarios, each gets such a distribution, and the quantiles are those of their mixture.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-Values = Float[np.ndarray, "*shape"]
+from wfjax.analysis.mixture import NEGLIGIBLE, Jump, Values, mixture_quantile
+
 # Up to here, double precision holds the sum of two counts exactly.
 LARGEST_QUANTILE = 2.0**52
 # Up to this squared coefficient of variation, a gamma and a lognormal differ little. A judgement.
@@ -53,12 +57,21 @@ class Band(NamedTuple):
         return self.columns(levels) | between | {"median": np.ravel(self.median)}
 
 
-def moment_band(mean: Values, variance: Values, levels: Sequence[float], *, counts: bool = True) -> Band:
-    """Return medians and equal-tailed intervals of counts, or of non-negative amounts if `counts` is false."""
-    quantile = count_quantile if counts else amount_quantile
+def moment_band(
+    mean: Values, variance: Values, levels: Sequence[float], *, counts: bool = True, jump: Jump | None = None
+) -> Band:
+    """Return medians and equal-tailed intervals of counts, or of non-negative amounts if `counts` is false.
+
+    With a `jump`, whose fields have the shape of `mean`, the mean and the variance are those of the whole mixture.
+    """
+    quantile = partial(_shifted_quantile, counts=counts)
 
     def bound(probability: float) -> Values:
-        return quantile(mean, variance, probability) + _lognormal_shift(mean, variance, probability, counts)
+        found = quantile(mean, variance, probability)
+        if jump is not None:
+            mixed = (jump.chance > NEGLIGIBLE) & (jump.chance < 1)
+            found[mixed] = mixture_quantile(quantile, mean[mixed], variance[mixed], jump.take(mixed), probability)
+        return found
 
     lo = np.stack([bound(0.5 - level / 200) for level in levels])
     hi = np.stack([bound(0.5 + level / 200) for level in levels])
@@ -67,7 +80,12 @@ def moment_band(mean: Values, variance: Values, levels: Sequence[float], *, coun
     return Band(np.asarray(mean), np.minimum(lo, median), np.maximum(hi, median), median)
 
 
-def _lognormal_shift(mean: Values, variance: Values, probability: float, counts: bool) -> Values:
+def _shifted_quantile(mean: Values, variance: Values, probability: Values | float, counts: bool) -> Values:
+    quantile = count_quantile if counts else amount_quantile
+    return quantile(mean, variance, probability) + _lognormal_shift(mean, variance, probability, counts)
+
+
+def _lognormal_shift(mean: Values, variance: Values, probability: Values | float, counts: bool) -> Values:
     """Move a quantile toward the lognormal's, since a very wide gamma piles up at zero, and claim rates do not."""
     mean = np.asarray(mean)
     variance = np.asarray(variance)
@@ -77,6 +95,7 @@ def _lognormal_shift(mean: Values, variance: Values, probability: float, counts:
     mean = mean[wide]
     variance = variance[wide]
     excess = excess[wide]
+    probability = np.broadcast_to(probability, wide.shape)[wide]
     log_variance = np.log1p(variance / mean**2)
     lognormal = mean * np.exp(special.ndtri(probability) * np.sqrt(log_variance) - log_variance / 2)
     # Where count noise matters, a pile at zero is real.
@@ -85,7 +104,7 @@ def _lognormal_shift(mean: Values, variance: Values, probability: float, counts:
     return np.trunc(shift) if counts else shift
 
 
-def amount_quantile(mean: Values, variance: Values, probability: float) -> Values:
+def amount_quantile(mean: Values, variance: Values, probability: Values | float) -> Values:
     """Return the quantile of the gamma distribution with these moments."""
     varies = (mean > 0) & (variance > 0)
     scale = np.where(varies, variance, 1) / np.where(varies, mean, 1)
@@ -93,11 +112,12 @@ def amount_quantile(mean: Values, variance: Values, probability: float) -> Value
     return np.where(varies, special.gammaincinv(shape, probability) * scale, mean)
 
 
-def count_quantile(mean: Values, variance: Values, probability: float) -> Values:
+def count_quantile(mean: Values, variance: Values, probability: Values | float) -> Values:
     """Return the quantile of the negative binomial with these moments, or the binomial if the variance is smaller."""
     shape = np.shape(mean)
     mean = np.ravel(mean)
     variance = np.ravel(variance)
+    wanted = np.broadcast_to(probability, shape).ravel()
     dispersion = np.maximum(variance, 1e-9 * mean) / np.maximum(mean, 1e-300)
     # The Poisson is a limit of both, so a negative binomial very near it stands in.
     dispersion = np.where(np.abs(dispersion - 1) < 1e-7, 1 + 1e-7, dispersion)
@@ -109,10 +129,10 @@ def count_quantile(mean: Values, variance: Values, probability: float) -> Values
         beta_shape = np.where(ratio > 1, size, size - count)
         cdf = special.betainc(np.maximum(beta_shape, 1e-300), count + 1, np.minimum(ratio, 1 / ratio))
         no_trials_left = beta_shape <= 1e-9 * (ratio < 1)
-        return no_trials_left | ~(cdf < probability)
+        return no_trials_left | ~(cdf < wanted[rows])
 
     # Start from a Cornish-Fisher guess, double the stride until the quantile is bracketed, then bisect.
-    z = special.ndtri(probability)
+    z = np.ravel(special.ndtri(probability))
     deviation = np.sqrt(dispersion * mean)
     skew_correction = (2 * dispersion - 1) * (z * z - 1) / 6
     guess = mean + z * deviation + np.clip(skew_correction, -deviation, deviation)

@@ -28,11 +28,27 @@ class Moments(NamedTuple):
     shared: Float[np.ndarray, "product horizon"]  # see `Prediction.shared`
     total_variance: Float[np.ndarray, " product"]  # of the sum over the horizon, each period times its weight
     units: Float[np.ndarray, " product"]  # under cover at some time in the horizon
+    # A spike lasts with this chance, at this many times the usual level. The moments above cover both scenarios.
+    chance: Float[np.ndarray, " product"]
+    factor: Float[np.ndarray, " product"]
+
+    @classmethod
+    def zeros(cls, count: int, horizon: int) -> "Moments":
+        mean, variance, shared = np.zeros((3, count, horizon))
+        total_variance, units, chance = np.zeros((3, count))
+        return cls(mean, variance, shared, total_variance, units, chance, factor=np.ones(count))
+
+    @property
+    def spike_variance(self) -> Float[np.ndarray, " product"]:
+        """The variance between the two scenarios, p (1 - p) d^2, as a share of the squared mean."""
+        rise = self.factor - 1
+        return self.chance * (1 - self.chance) * (rise / (1 + self.chance * rise)) ** 2
 
     @property
     def usable(self) -> np.ndarray:
         """Whether each product's moments are finite, and its means not negative."""
-        finite = np.isfinite(self.mean + self.variance + self.shared + self.total_variance[:, None])
+        by_product = self.total_variance + self.chance + self.factor
+        finite = np.isfinite(self.mean + self.variance + self.shared + by_product[:, None])
         return (finite & (self.mean >= 0)).all(axis=1)
 
 
@@ -46,7 +62,7 @@ def predict_moments(portfolio: Portfolio, groups: list[Group], weights: Float[np
     count = len(portfolio.products)
     horizon = len(weights)
     padded = np.pad(weights.astype(float), (0, bucket_size(horizon) - horizon))
-    whole = Moments(*np.zeros((3, count, horizon)), *np.zeros((2, count)))
+    whole = Moments.zeros(count, horizon)
     for group in groups:
 
         def load(chunk: Rows, group: Group = group) -> tuple:
@@ -55,13 +71,20 @@ def predict_moments(portfolio: Portfolio, groups: list[Group], weights: Float[np
 
         settings = (group.model, padded)
         part = map_rows(_predict, settings, load, len(group.rows), lanes=group.model.lanes, label="Forecasting")
-        for array, values in zip(whole, part, strict=True):
+        for array, values in zip(whole, (*part, *_open_spike(group)), strict=True):
             array[group.rows] = values[:, :horizon] if values.ndim == 2 else values
     return whole
 
 
+def _open_spike(group: Group) -> tuple[Float[np.ndarray, " product"], Float[np.ndarray, " product"]]:
+    if not hasattr(group.model, "open_spike"):
+        return np.zeros(len(group.rows)), np.ones(len(group.rows))
+    chance, factor = group.model.open_spike(group.fitted)
+    return np.asarray(chance), np.asarray(factor)
+
+
 def _predict(settings: tuple[Model, jax.Array], inputs: tuple) -> tuple[Any, ...]:
-    """Return one product's fields of `Moments`."""
+    """Return one product's fields of `Moments`, up to `units`."""
     model, weights = settings
     future = inputs[-1]
     mean, covariance, shared = model.predict(*inputs)

@@ -9,10 +9,12 @@ import numpy as np
 import polars as pl
 
 from wfjax.analysis.exposure.terms import under_terms
+from wfjax.analysis.forecast.jumps import largest_jumps
 from wfjax.analysis.forecast.moments import Moments, joint_variance
 from wfjax.analysis.forecast.sums import product_moments, sum_moments
 from wfjax.analysis.forecast.unreported import unreported_moments
 from wfjax.analysis.intervals import Band, moment_band
+from wfjax.analysis.mixture import Jump
 from wfjax.data.frames import as_kind
 from wfjax.data.parts import Parts
 from wfjax.data.portfolio import Portfolio
@@ -165,7 +167,7 @@ class Forecast(Result):
             return self._by_period(names, periods_and_total, band)
 
         products = _texts({"product": portfolio.product_names})
-        by_period, totals = _bands(portfolio, product_moments(portfolio, moments), self.levels)
+        by_period, totals = _summed_bands(portfolio, moments, portfolio.owners, self.levels)
         tables = {
             "forecast": self._by_period(products, np.tile(periods, (len(products), 1)), by_period),
             "totals": products.with_columns(**totals.columns_with_median(self.levels)),
@@ -177,16 +179,17 @@ class Forecast(Result):
             tables["subsystems"] = with_totals(labels, self.by_period, self.totals)
         if parts.stratum is not None:
             strata = labels.select("product", "stratum").unique(maintain_order=True)
-            summed = sum_moments(portfolio, moments, portfolio.fleets)
-            tables["strata"] = with_totals(strata, *_bands(portfolio, summed, self.levels))
+            tables["strata"] = with_totals(strata, *_summed_bands(portfolio, moments, portfolio.fleets, self.levels))
         return tables
 
     @cached_property
     def _unreported_table(self) -> pl.DataFrame:
         portfolio = self.portfolio
-        moments = product_moments(portfolio, unreported_moments(self.fit))
+        by_row = unreported_moments(self.fit)
+        moments = product_moments(portfolio, by_row)
+        _, jump = largest_jumps(by_row, by_row.mean, portfolio.owners)
         reported = portfolio.sum_by_product(portfolio.claim_totals)
-        band = moment_band(moments.mean[:, 0], moments.total_variance, self.levels)
+        band = moment_band(moments.mean[:, 0], moments.total_variance, self.levels, jump=jump)
         products = _texts({"product": portfolio.product_names})
         return products.with_columns(reported=reported, **band.columns_with_median(self.levels))
 
@@ -214,23 +217,44 @@ def forecast_from_moments(fit: "Fit", moments: Moments, levels: tuple[float, ...
     period_variance = joint_variance(moments.variance, shared)
     total_variance = joint_variance(moments.total_variance, shared.sum(axis=1))
     units = portfolio.count_once(moments.units).sum()
-    overall = _band(portfolio, overall_mean, np.append(period_variance, total_variance), units, levels)
-    by_period, totals = _bands(portfolio, moments, levels)
+    period_jump, total_jump = _jumps(portfolio, moments, np.zeros(len(mean), dtype=int))
+    jump = Jump(*map(np.append, period_jump, total_jump))
+    overall = _band(portfolio, overall_mean, np.append(period_variance, total_variance), jump, units, levels)
+    by_period, totals = _bands(portfolio, moments, _jumps(portfolio, moments, np.arange(len(mean))), levels)
     return Forecast(fit, levels, by_period, totals, overall, moments)
 
 
-def _bands(portfolio: Portfolio, moments: Moments, levels: tuple[float, ...]) -> tuple[Band, Band]:
+def _jumps(portfolio: Portfolio, moments: Moments, owners: np.ndarray) -> tuple[Jump, Jump]:
+    noise = np.zeros_like(moments.mean) if portfolio.rates_only else moments.mean
+    return largest_jumps(moments, noise, owners)
+
+
+def _summed_bands(
+    portfolio: Portfolio, moments: Moments, owners: np.ndarray, levels: tuple[float, ...]
+) -> tuple[Band, Band]:
+    return _bands(portfolio, sum_moments(portfolio, moments, owners), _jumps(portfolio, moments, owners), levels)
+
+
+def _bands(
+    portfolio: Portfolio, moments: Moments, jumps: tuple[Jump, Jump], levels: tuple[float, ...]
+) -> tuple[Band, Band]:
     """Return the bands by period, and of the totals."""
+    period_jump, total_jump = jumps
     return (
-        _band(portfolio, moments.mean, moments.variance, moments.units[:, None], levels),
-        _band(portfolio, moments.mean.sum(axis=1), moments.total_variance, moments.units, levels),
+        _band(portfolio, moments.mean, moments.variance, period_jump, moments.units[:, None], levels),
+        _band(portfolio, moments.mean.sum(axis=1), moments.total_variance, total_jump, moments.units, levels),
     )
 
 
 def _band(
-    portfolio: Portfolio, mean: np.ndarray, variance: np.ndarray, units: np.ndarray, levels: tuple[float, ...]
+    portfolio: Portfolio,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    jump: Jump,
+    units: np.ndarray,
+    levels: tuple[float, ...],
 ) -> Band:
-    found = moment_band(mean, variance, levels, counts=not portfolio.rates_only)
+    found = moment_band(mean, variance, levels, counts=not portfolio.rates_only, jump=jump)
     if portfolio.repairable or portfolio.rates_only:
         return found
     # A non-repairable unit claims at most once.

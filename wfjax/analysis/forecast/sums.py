@@ -13,15 +13,21 @@ def product_moments(portfolio: Portfolio, moments: Moments) -> Moments:
 
 
 def sum_moments(portfolio: Portfolio, moments: Moments, owners: Int[np.ndarray, " row"]) -> Moments:
-    """Sum the rows of each owner. As in `joint_variance`, rows are independent but for their shared shocks."""
+    """Sum the rows of each owner. As in `joint_variance`, rows are independent but for their shared shocks.
+
+    A sum has no one factor for a spike, so `largest_jumps` finds its scenarios from the rows.
+    """
 
     def joint(variance: np.ndarray, shared: np.ndarray) -> np.ndarray:
         return sum_rows(variance - shared**2, owners) + sum_rows(shared, owners) ** 2
 
-    return moments._replace(
-        mean=sum_rows(moments.mean, owners),
+    mean = sum_rows(moments.mean, owners)
+    return Moments(
+        mean=mean,
         variance=joint(moments.variance, moments.shared),
         shared=sum_rows(moments.shared, owners),
         total_variance=joint(moments.total_variance, moments.shared.sum(axis=1)),
         units=sum_rows(portfolio.count_once(moments.units), owners),
+        chance=np.zeros(len(mean)),
+        factor=np.ones(len(mean)),
     )

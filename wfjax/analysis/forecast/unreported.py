@@ -2,8 +2,9 @@
 
 Their mean is the fitted model's expected claims on the past exposure, times each period's share still to be reported.
 Their variance is the model's, plus mean^2 times the relative variance that the estimated reporting lag brings.
+A spike that may last gives them the same two scenarios as the coming claims.
 
-A reserve needs them too, so it takes `with_unreported(fit, moments)` in place of the `moments` from `Fit.moments`.
+A reserve needs them too, so it takes `with_unreported` of the moments from `Fit.moments`.
 """
 
 from dataclasses import replace
@@ -31,7 +32,7 @@ def unreported_moments(fit: "Fit") -> Moments:
     portfolio = fit.portfolio
     rows = len(portfolio.products)
     if portfolio.reporting is None:
-        return Moments(*np.zeros((3, rows, 1)), *np.zeros((2, rows)))
+        return Moments.zeros(rows, 1)
     looking_back = replace(fit, portfolio=replace(portfolio, looks_back=True))
     moments = looking_back.moments(np.ones(1))[0]
     from_lag = moments.mean**2 * _relative_variance(portfolio, portfolio.reporting)[:, None]
@@ -43,18 +44,22 @@ def unreported_moments(fit: "Fit") -> Moments:
     )
 
 
-def with_unreported(fit: "Fit", moments: Moments, weight: float = 1.0) -> Moments:
-    """Add the unreported claims to the first period of `moments`, by row. `weight` is that period's in the total."""
+def with_unreported(fit: "Fit", moments: Moments, weights: Float[np.ndarray, " horizon"]) -> Moments:
+    """Add the unreported claims to the first period of `moments`, by row. `weights` are those of its total."""
     if fit.portfolio.reporting is None:
         return moments
     late = unreported_moments(fit)
     first = np.arange(moments.mean.shape[1]) == 0
-    # Standard deviations beyond count noise. They rest on the same fit, so they are taken as perfectly correlated.
-    late_deviation = np.sqrt(np.maximum(late.variance - late.mean, late.shared**2))
-    period_deviation = np.sqrt(np.maximum(moments.variance - moments.mean, moments.shared**2))
-    total_deviation = np.sqrt(np.maximum(moments.total_variance - weight**2 * moments.mean.sum(axis=1), 0))
-    period_cross_term = 2 * late_deviation * period_deviation
-    total_cross_term = 2 * weight * late_deviation[:, 0] * total_deviation
+    weight = weights[0]
+    total = moments.mean @ weights
+    # Standard deviations within a scenario and beyond count noise rest on one fit, so count as perfectly correlated.
+    late_deviation = _deviation(late)
+    total_within = moments.total_variance - moments.spike_variance * total**2
+    total_deviation = np.sqrt(np.maximum(total_within - weight**2 * moments.mean.sum(axis=1), 0))
+    # A spike lasts for both or for neither.
+    late_spike = moments.spike_variance[:, None] * late.mean
+    period_cross_term = 2 * (late_deviation * _deviation(moments) + late_spike * moments.mean)
+    total_cross_term = 2 * weight * (late_deviation[:, 0] * total_deviation + late_spike[:, 0] * total)
     return moments._replace(
         mean=moments.mean + first * late.mean,
         variance=moments.variance + first * (late.variance + period_cross_term),
@@ -62,6 +67,11 @@ def with_unreported(fit: "Fit", moments: Moments, weight: float = 1.0) -> Moment
         total_variance=moments.total_variance + weight**2 * late.total_variance + total_cross_term,
         units=moments.units + late.units,
     )
+
+
+def _deviation(moments: Moments) -> Float[np.ndarray, "row horizon"]:
+    within = moments.variance - moments.spike_variance[:, None] * moments.mean**2
+    return np.sqrt(np.maximum(within - moments.mean, moments.shared**2))
 
 
 def _relative_variance(portfolio: Portfolio, reporting: Reporting) -> Float[np.ndarray, " row"]:

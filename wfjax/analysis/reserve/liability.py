@@ -22,6 +22,7 @@ from wfjax.analysis.fitted import Fit
 from wfjax.analysis.forecast.moments import Moments
 from wfjax.analysis.forecast.unreported import with_unreported
 from wfjax.analysis.intervals import Band, moment_band
+from wfjax.analysis.mixture import Jump
 from wfjax.analysis.reserve.costs import ByProduct, Costs, claim_costs
 from wfjax.arguments import LONGEST_HORIZON
 from wfjax.data.portfolio import Portfolio
@@ -79,7 +80,7 @@ def value_liability(fit: Fit, stated: ByProduct, basis: Basis) -> Liability:
     years = (np.arange(periods_left(portfolio)) + 0.5) / portfolio.calendar.periods_per_year
     present_value = ((100 + basis.inflation) / (100 + basis.discount)) ** years
     coming, fit = fit.moments(present_value)
-    claims = with_unreported(fit, coming, present_value[0])
+    claims = with_unreported(fit, coming, present_value)
 
     discounted = claims.mean * present_value
     mean_cost = costs.mean[:, None]
@@ -101,13 +102,15 @@ def value_liability(fit: Fit, stated: ByProduct, basis: Basis) -> Liability:
     return Liability(fit, costs, coming, unreported, money, squares)
 
 
-def money_band(mean: np.ndarray, variance: np.ndarray, squares: np.ndarray, levels: Sequence[float]) -> Band:
+def money_band(
+    mean: np.ndarray, variance: np.ndarray, squares: np.ndarray, jump: Jump, levels: Sequence[float]
+) -> Band:
     """Treat an amount as a count of claims of one typical size, with the same mean and variance.
 
     That is exact for a fixed cost, and unlike a smooth distribution it keeps the chance of no claim at all.
     """
     size = np.where(mean > 0, squares, 1) / np.where(mean > 0, mean, 1)
     size = np.where(size > 0, size, 1)
-    counts = moment_band(mean / size, variance / size**2, levels)
+    counts = moment_band(mean / size, variance / size**2, levels, jump=jump.in_units_of(size))
     # Without the rounding, one claim of 80 can come out as 79.99999999999999.
     return counts.map(lambda values: np.round(values * size, 10))._replace(mean=np.asarray(mean))

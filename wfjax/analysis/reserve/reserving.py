@@ -11,6 +11,7 @@ import polars as pl
 from wfjax.analysis.exposure.thinning import drawn_claims
 from wfjax.analysis.fitted import Fit
 from wfjax.analysis.fitting import fit_with
+from wfjax.analysis.forecast.jumps import largest_jumps
 from wfjax.analysis.forecast.moments import joint_variance
 from wfjax.analysis.forecast.sums import sum_moments
 from wfjax.analysis.options import FitOptions
@@ -189,7 +190,8 @@ def _summed(
     over_horizon = {name: getattr(money, name).sum(axis=1, keepdims=True) for name in ("mean", "variance", "shared")}
     money = sum_moments(portfolio, money._replace(**over_horizon), owners)
     squares = sum_rows(liability.squares.sum(axis=1), owners)
-    band = money_band(money.mean[:, 0], money.total_variance, squares, levels)
+    _, jump = largest_jumps(liability.money, liability.squares, owners)
+    band = money_band(money.mean[:, 0], money.total_variance, squares, jump, levels)
 
     counts = liability.claims.mean.sum(axis=1) + liability.unreported
     sold = units_sold(portfolio)
@@ -216,6 +218,7 @@ def _runoff(liability: Liability, levels: Sequence[float]) -> pl.DataFrame:
     claims = liability.claims.mean.sum(axis=0)
     claims[0] += liability.unreported.sum()
     variance = joint_variance(money.variance, money.shared)
-    band = money_band(money.mean.sum(axis=0), variance, liability.squares.sum(axis=0), levels)
+    jump, _ = largest_jumps(money, liability.squares, np.zeros(len(money.mean), dtype=int))
+    band = money_band(money.mean.sum(axis=0), variance, liability.squares.sum(axis=0), jump.take(0), levels)
     periods = liability.fit.portfolio.period_labels(np.arange(1, len(claims) + 1))[1]
     return pl.DataFrame({"period": periods, "claims": claims, **band.columns_with_median(levels)})

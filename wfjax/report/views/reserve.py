@@ -4,8 +4,10 @@ import numpy as np
 import polars as pl
 
 from wfjax.analysis.fitted import Fit
+from wfjax.analysis.forecast.jumps import largest_jumps
 from wfjax.analysis.forecast.sums import product_moments
 from wfjax.analysis.intervals import Band, moment_band
+from wfjax.analysis.mixture import Jump
 from wfjax.analysis.reserve.reserving import Reserve
 from wfjax.report.chart import Chart, Places, Values
 from wfjax.report.claim_charts import history_chart, period_names
@@ -101,9 +103,13 @@ class ReserveView(FitView):
         levels = [max(self.result.levels)]
         parts = [claims] if self.portfolio.parts is None else [product_moments(self.portfolio, claims), claims]
         mean, variance = (np.concatenate([part[field] for part in parts]) for field in range(2))
+        rows = np.arange(len(claims.mean))
+        groupings = [rows] if self.portfolio.parts is None else [self.portfolio.owners, rows]
+        jumps = [largest_jumps(claims, claims.mean, owners)[0] for owners in groupings]
+        jump = Jump(*np.concatenate(jumps, axis=1))
 
         def band(places: Places) -> Band:
-            return moment_band(mean[places], variance[places], levels)
+            return moment_band(mean[places], variance[places], levels, jump=jump.take(places))
 
         return super().product_charts() | {"history": history_chart(self.subjects, mean.shape[1], levels, band)}
 
