@@ -85,7 +85,7 @@ class Spiked:
         return Prediction(level * usual, jnp.diag(level * usual) + (square - level**2) * jnp.outer(usual, usual))
 
     def open_spike(self, fitted: Any) -> Any:
-        return fitted
+        return *fitted, np.ones(len(fitted[0]))
 
 
 def spiked_fit(portfolio, chances, factors):

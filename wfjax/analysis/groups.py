@@ -63,8 +63,19 @@ def load_histories(portfolio: Portfolio, rows: Rows, size: int, horizon: int = 0
 
 def padded_sizes(portfolio: Portfolio, rows: Rows) -> list[tuple[int, Rows]]:
     """Split `rows` by padded size. The plan is the whole portfolio's, so that subsets reuse compiled programs."""
-    split = [(size, np.intersect1d(members, rows)) for size, members in plan_buckets(portfolio.lengths)]
-    return [(size, members) for size, members in split if len(members)]
+    lengths = padded_lengths(portfolio)
+    rows = np.unique(rows)
+    return [(size, rows[lengths[rows] == size]) for size in np.unique(lengths[rows])[::-1].tolist()]
+
+
+def padded_lengths(portfolio: Portfolio) -> Rows:
+    """Return the size that each row is padded to."""
+    if portfolio.padded_lengths is not None:
+        return portfolio.padded_lengths
+    lengths = np.zeros(len(portfolio.products), dtype=int)
+    for size, members in plan_buckets(portfolio.lengths):
+        lengths[members] = size
+    return lengths
 
 
 def fit_groups(name: str, model: Model, portfolio: Portfolio, rows: Rows, *extras: PyTree) -> list[Group]:

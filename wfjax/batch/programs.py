@@ -45,6 +45,12 @@ _finding = threading.Lock()
 _tracing = threading.Lock()
 
 
+def runs_briefly(function: RowFunction) -> RowFunction:
+    """Mark a function that only ever sees a few hundred rows, so that optimising its machine code would not pay."""
+    function.runs_briefly = True  # type: ignore[attr-defined]
+    return function
+
+
 def chunk_function(function: RowFunction, lanes: int, devices: tuple[Any, ...] = ()) -> Any:
     """Return the jitted `(shared, rows, count)`, which computes the first `count` rows, `lanes` at a time.
 
@@ -95,7 +101,10 @@ def compiled_program(function: RowFunction, lanes: int, devices: tuple[Any, ...]
         with jax.default_device(devices[0]):
             with _tracing:
                 lowered = chunk_function(function, lanes, devices).lower(*arguments)
-            return lowered.compile(_compiler_options(devices[0].platform)), "@lapack_" in lowered.as_text()
+            options = _compiler_options(devices[0].platform)
+            if devices[0].platform == "cpu" and hasattr(function, "runs_briefly"):
+                options["xla_backend_optimization_level"] = 0
+            return lowered.compile(options), "@lapack_" in lowered.as_text()
 
     with slot.filling:
         if slot.program is None:

@@ -44,7 +44,7 @@ class Posterior:
 
     process: Process
     seed: ArrayLike
-    shared_offset: ArrayLike  # as in `Calibration`
+    shared_offset: ArrayLike  # see `analysis/posterior/shared_errors.py`
     shared_step: ArrayLike
 
     lanes: ClassVar[int] = 1

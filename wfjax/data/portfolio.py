@@ -71,6 +71,8 @@ class Portfolio(Result):
     looks_back: bool = False
     # Where anything above was estimated, this makes the portfolio anew from the input as it stood earlier.
     rewind: Rewind | None = None
+    # The sizes to pad the rows to, where they should be those of another portfolio. Selecting rows clears them.
+    padded_lengths: Int[np.ndarray, " product"] | None = None
 
     @property
     def as_of(self) -> str:
@@ -175,6 +177,7 @@ class Portfolio(Result):
             usage=None if self.usage is None else self.usage.take(rows),
             reporting=None if self.reporting is None else self.reporting.take(rows),
             rival_hazard=None if self.rival_hazard is None else self.rival_hazard[rows],
+            padded_lengths=None,
             rewind=self.rewind_then(partial(Portfolio.select, rows=rows)),
         )
 

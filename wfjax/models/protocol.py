@@ -18,9 +18,9 @@ class Model(Protocol):
     The report then draws its residuals.
 
     A model whose last period may be a spike that lasts also has `open_spike(fitted)`, which is called like `describe`.
-    It returns two arrays by product: the chance p that claims go on at r times the usual level, and r; or 0 and 1.
-    With the usual mean m and d = (r - 1) m, its `Prediction` has the mean m + p d, and p (1 - p) d d' in the
-    covariance. The intervals are then those of the mixture of the two scenarios.
+    It returns three arrays by product: the chance p that claims go on at r times the usual level, r, and the size of
+    their clumps. With the usual mean m and d = (r - 1) m, its `Prediction` has the mean m + p d, and p (1 - p) d d' in
+    the covariance. The intervals are then those of the mixture of the two scenarios.
     """
 
     lanes: ClassVar[int]  # products to run side by side; see `wfjax.batch.map_rows`

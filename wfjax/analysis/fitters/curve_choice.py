@@ -3,8 +3,6 @@
 Each product has its own parameters. Every candidate has two, so their penalties cancel.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from wfjax.analysis.fitters.poisson import rank_curves
@@ -19,23 +17,16 @@ CANDIDATES = (weibull, inverse_weibull, lognormal, loglogistic)
 MARGIN = 3.0
 
 
-class CommonCurve(NamedTuple):
-    best: Curve
-    gain: float  # in log-likelihood, over the Weibull
-    misfit: float  # what it leaves unexplained beyond count noise, in the same units
-
-
 def common_curve(portfolio: Portfolio, curve: str | Curve) -> Curve:
     """Return the curve that the user names. Under `auto` the portfolio chooses, which a young product could not."""
-    return rank_common_curves(portfolio).best if curve == "auto" else find_curve(curve, or_auto=True)
+    return _best_curve(portfolio) if curve == "auto" else find_curve(curve, or_auto=True)
 
 
-def rank_common_curves(portfolio: Portfolio) -> CommonCurve:
+def _best_curve(portfolio: Portfolio) -> Curve:
     """Compare the candidates on a sample of the products, leaving out any that one of them cannot fit."""
     rows = sample_rows(portfolio)
     rows = rows[data_status(portfolio, fewest_periods=3)[rows] == "ok"]
     gains = np.zeros(len(CANDIDATES))
-    misfit = 0.0
     for size, members in padded_sizes(portfolio, rows):
         ranking = rank_curves(portfolio, members, size)
         scores = ranking.scores[:, [SIMPLE_CURVES.index(curve) for curve in CANDIDATES]]
@@ -43,7 +34,4 @@ def rank_common_curves(portfolio: Portfolio) -> CommonCurve:
         scores[:, 1:] += WEIBULL_MARGIN
         converged = np.isfinite(scores).all(axis=1)
         gains += (scores[converged] - scores[converged, :1]).sum(axis=0)
-        # The scores hold Akaike's penalty, which is twice what two parameters gain from noise.
-        misfit += float((ranking.noise_level[converged] - scores[converged, 0] - 1).sum())
-    place = int(gains.argmax()) if gains.max() > MARGIN else 0
-    return CommonCurve(CANDIDATES[place], gains[place], misfit - gains[place])
+    return CANDIDATES[int(gains.argmax()) if gains.max() > MARGIN else 0]

@@ -1,7 +1,7 @@
 """The two scenarios of forecasts whose last period was a spike that may last, and of their sums.
 
 With chance p a row's claims run at r times the usual level. Its variance, less that between the scenarios, is taken
-to be Poisson noise, which is r times as large if the spike lasts, and a remainder, which is r^2 times as large.
+to be count noise, which is r times as large if the spike lasts, and a remainder, which is r^2 times as large.
 
 A sum keeps the jump that adds most to its variance, p (1 - p) d^2, and leaves the others in the variance.
 """
@@ -48,7 +48,7 @@ def _row_jumps(moments: Moments, noise: ByPeriod, others_shared: ByPeriod) -> Ju
     mean = _with_total(moments.mean)
     variance = np.column_stack([moments.variance, moments.total_variance])
     within = np.maximum(variance - moments.spike_variance[:, None] * mean**2, 0)
-    from_counts = np.minimum(_with_total(noise), within)
+    from_counts = np.minimum(moments.clump_size[:, None] * _with_total(noise), within)
     from_others = 2 * _with_total(moments.shared) * _with_total(others_shared)
     change = linear * (from_counts + from_others) + quadratic * (within - from_counts)
     return Jump(np.broadcast_to(chance, mean.shape), linear * mean, change)

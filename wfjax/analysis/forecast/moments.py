@@ -31,12 +31,13 @@ class Moments(NamedTuple):
     # A spike lasts with this chance, at this many times the usual level. The moments above cover both scenarios.
     chance: Float[np.ndarray, " product"]
     factor: Float[np.ndarray, " product"]
+    clump_size: Float[np.ndarray, " product"]  # tells count noise from the rest, within each scenario
 
     @classmethod
     def zeros(cls, count: int, horizon: int) -> "Moments":
         mean, variance, shared = np.zeros((3, count, horizon))
         total_variance, units, chance = np.zeros((3, count))
-        return cls(mean, variance, shared, total_variance, units, chance, factor=np.ones(count))
+        return cls(mean, variance, shared, total_variance, units, chance, *np.ones((2, count)))
 
     @property
     def spike_variance(self) -> Float[np.ndarray, " product"]:
@@ -76,11 +77,10 @@ def predict_moments(portfolio: Portfolio, groups: list[Group], weights: Float[np
     return whole
 
 
-def _open_spike(group: Group) -> tuple[Float[np.ndarray, " product"], Float[np.ndarray, " product"]]:
+def _open_spike(group: Group) -> tuple[Float[np.ndarray, " product"], ...]:
     if not hasattr(group.model, "open_spike"):
-        return np.zeros(len(group.rows)), np.ones(len(group.rows))
-    chance, factor = group.model.open_spike(group.fitted)
-    return np.asarray(chance), np.asarray(factor)
+        return np.zeros(len(group.rows)), *np.ones((2, len(group.rows)))
+    return tuple(map(np.asarray, group.model.open_spike(group.fitted)))
 
 
 def _predict(settings: tuple[Model, jax.Array], inputs: tuple) -> tuple[Any, ...]:

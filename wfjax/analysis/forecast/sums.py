@@ -22,12 +22,10 @@ def sum_moments(portfolio: Portfolio, moments: Moments, owners: Int[np.ndarray, 
         return sum_rows(variance - shared**2, owners) + sum_rows(shared, owners) ** 2
 
     mean = sum_rows(moments.mean, owners)
-    return Moments(
+    return Moments.zeros(*mean.shape)._replace(
         mean=mean,
         variance=joint(moments.variance, moments.shared),
         shared=sum_rows(moments.shared, owners),
         total_variance=joint(moments.total_variance, moments.shared.sum(axis=1)),
         units=sum_rows(portfolio.count_once(moments.units), owners),
-        chance=np.zeros(len(mean)),
-        factor=np.ones(len(mean)),
     )

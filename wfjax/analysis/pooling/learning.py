@@ -1,7 +1,8 @@
 """Fit a `PooledModel` with priors learned from the portfolio, and calibrate it on the portfolio's own past.
 
 A sample of products is refitted at several earlier origins, oldest first. Each refit sharpens the priors for the next,
-and its forecasts, which saw nothing after their origin, are scored against what followed. The last refit is at the
+and its forecasts, which saw nothing after their origin, are set beside what followed. Their errors weigh the model's
+forecasters (`weighting`) and set the width of its intervals (`calibration`). The last refit is at the
 present. A portfolio that is larger than the sample is then fitted whole under what was learned.
 """
 
@@ -10,19 +11,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
 from wfjax.analysis.exposure.attrition import forecast_attrition
-from wfjax.analysis.groups import Group, Rows, fit_groups, in_row_order, load_histories
-from wfjax.analysis.pooling.calibration import (
-    PastForecasts,
-    shared_variances,
-    track_record,
-    variance_scale,
-    widened_step,
-)
+from wfjax.analysis.groups import Group, Rows, fit_groups, in_row_order, padded_lengths
+from wfjax.analysis.pooling.calibration import PastForecasts, error_correlation, track_record, variance_scale
 from wfjax.analysis.pooling.empirical_bayes import empirical_bayes
 from wfjax.analysis.pooling.hierarchy import (
     Evidence,
@@ -32,26 +26,24 @@ from wfjax.analysis.pooling.hierarchy import (
     mixture_weights,
     pooled_variance,
 )
+from wfjax.analysis.pooling.past import PastTrial, past_trial, periods_back
 from wfjax.analysis.pooling.sample import sample_rows
-from wfjax.batch import map_rows, take_rows
+from wfjax.analysis.pooling.weighting import forecaster_weights
 from wfjax.batch.job import repeat_rows
-from wfjax.data.grids import later_claims
 from wfjax.data.portfolio import Portfolio
 from wfjax.models.drifting.clock import Clock
+from wfjax.models.drifting.clumps import USUAL_WEIGHT, ClumpEvidence
 from wfjax.models.drifting.outlook import Calibration
 from wfjax.models.drifting.pooled import FitSummary, PooledModel, PooledPrior
-from wfjax.models.prior import Normal, row_variances
-from wfjax.models.protocol import Model
+from wfjax.models.prior import Normal
 
-# The earlier origins, and the periods summed in their forecasts. Judgements: each origin costs two fits of the sample.
-PERIODS_BACK = (24, 18, 12, 9, 6, 3)
-WINDOWS = (3, 6, 12)
 # A short history has few origins, so the present is refitted until the priors have been learned this many times.
-FEWEST_REFITS = 3
+FEWEST_ROUNDS = 4
 # A guess at the variance of the factors by sale period, and the precision of that guess.
 GUESSED_COHORT_VARIANCE = 0.02
 COHORT_GUESS_PRECISION = 1 / 0.05**2
-UNCALIBRATED = Calibration(*np.array([1.0, 0.0, 0.0]))
+# At a correlation of 1, a trial shows all that its products could have in common.
+UNCALIBRATED = Calibration(np.float64(1), np.float64(1), np.ones((2, 1)))  # type: ignore[arg-type]
 
 
 class Fits(NamedTuple):
@@ -61,6 +53,7 @@ class Fits(NamedTuple):
     evidence: Evidence
     member_scores: Float[np.ndarray, "product member"]
     cohort_variance: float
+    clump_size: float
 
 
 def portfolio_clock(portfolio: Portfolio) -> Clock:
@@ -71,33 +64,45 @@ def portfolio_clock(portfolio: Portfolio) -> Clock:
 def fit_pooled(name: str, build: Callable[[Clock, Calibration, Any], PooledModel], portfolio: Portfolio) -> list[Group]:
     """Fit every product. `build` makes the model from the three fields that are set here."""
     rows = sample_rows(portfolio)
-    sample = portfolio if len(rows) == len(portfolio.products) else portfolio.select(rows)
+    is_whole = len(rows) == len(portfolio.products)
+    # With the sizes that the whole portfolio has today, every fit runs the same compiled programs.
+    sizes = padded_lengths(portfolio)[rows]
+    sample = replace(portfolio if is_whole else portfolio.select(rows), padded_lengths=sizes)
     model = build(portfolio_clock(portfolio), UNCALIBRATED, None)
+    months = float(model.clock.months)
     pool = Pool.guess(model.blocks, len(rows), _sample_families(portfolio, sample))
     model = replace(model, shared_covariance=np.zeros_like(pool.default.covariance))
-    fits = Fits([], pool.evidence, np.zeros((len(rows), model.member_count)), GUESSED_COHORT_VARIANCE)
+    fits = Fits([], pool.evidence, np.zeros((len(rows), model.member_count)), GUESSED_COHORT_VARIANCE, 1.0)
 
-    past = [PastForecasts(*np.zeros((5, 0)))]
-    for back in PERIODS_BACK:
-        if sample.observed_periods.max() - back >= 2:
-            earlier = sample.known_at(sample.last_period - back)
-            pool, fits = _learn_from(name, model, earlier, pool, fits)
-            past += [_scored(group, earlier, sample) for group in fits.groups]
-    for _ in range(max(FEWEST_REFITS + 1 - len(past), 1)):
-        pool, fits = _learn_from(name, model, sample, pool, fits)
+    trials: dict[int, PastTrial] = {}
+    for back in periods_back(sample):
+        earlier = replace(sample.known_at(sample.last_period - back), padded_lengths=sizes)
+        known = [trial.up_to(its_back - back) for its_back, trial in trials.items()]
+        model = _weighted(model, known)
+        # The first origin has no priors yet, and so takes a second fit.
+        pool, fits = _learn_from(name, model, earlier, pool, fits, rounds=0 if trials else 1)
+        trials[back] = past_trial(fits.groups, earlier, sample)
+    past = list(trials.values())
+    model = _weighted(model, past)
+    pool, fits = _learn_from(name, model, sample, pool, fits, rounds=max(FEWEST_ROUNDS - len(past), 1))
 
-    record = PastForecasts(*map(np.concatenate, zip(*past, strict=True)))
-    calibration = _calibration(record, _summaries(fits.groups), float(model.clock.months))
+    record = PastForecasts.of(past, months)
+    scale = variance_scale(record)
+    calibration = Calibration(*np.array([scale, error_correlation(past, scale, months)]), model.calibration.weights)
     model = replace(model, calibration=calibration, shared_covariance=pool.shared_covariance())
-    groups = fits.groups if sample is portfolio else _fit_beyond_sample(name, model, portfolio, pool, fits)
+    groups = fits.groups if is_whole else _fit_beyond_sample(name, model, portfolio, pool, fits)
 
-    scale = float(calibration.scale)
     held = track_record(record, scale)
     tables = {} if held is None else {"track_record": held.clone}
     groups = [
         replace(group, model=model, fitted=group.fitted._replace(summary=None), tables=tables) for group in groups
     ]
     return [group.with_columns(variance_scale=scale) for group in groups]
+
+
+def _weighted(model: PooledModel, trials: list[PastTrial]) -> PooledModel:
+    weights = forecaster_weights(trials, model.forecaster_weights, float(model.clock.months))
+    return replace(model, calibration=UNCALIBRATED._replace(weights=weights))
 
 
 def _sample_families(portfolio: Portfolio, sample: Portfolio) -> Rows | None:
@@ -108,23 +113,29 @@ def _sample_families(portfolio: Portfolio, sample: Portfolio) -> Rows | None:
     return np.arange(len(sample.products)) if numbers is None else numbers
 
 
-def _learn_from(name: str, model: PooledModel, portfolio: Portfolio, pool: Pool, fits: Fits) -> tuple[Pool, Fits]:
-    """Fit under what is known so far, learn from the fits, and fit again."""
+def _learn_from(
+    name: str, model: PooledModel, portfolio: Portfolio, pool: Pool, fits: Fits, rounds: int
+) -> tuple[Pool, Fits]:
+    """Fit under what the last fits teach. Then learn from the new fits and fit again, `rounds` times."""
     refit = partial(_refit, name, replace(model, clock=portfolio_clock(portfolio)), portfolio)
-    pool, fits = empirical_bayes(pool, refit(pool, fits), lambda fits: fits.evidence, refit)
+    rounds += 1
+    if not fits.groups:
+        fits = refit(pool, fits)
+        rounds -= 1
+    pool, fits = empirical_bayes(pool, fits, lambda fits: fits.evidence, refit, rounds=rounds)
     return pool.given(fits.evidence), fits
 
 
 def _refit(name: str, model: PooledModel, portfolio: Portfolio, pool: Pool, fits: Fits) -> Fits:
     """Fit each product under a prior from the pool and from the last `fits` of the same products."""
     weights = _member_weights(fits, pool.families)
-    return _fit_under(name, model, portfolio, pool.priors(), weights, fits.cohort_variance)
+    return _fit_under(name, model, portfolio, pool.priors(), weights, fits)
 
 
 def _fit_beyond_sample(name: str, model: PooledModel, portfolio: Portfolio, pool: Pool, fits: Fits) -> list[Group]:
     """Fit every product under the prior of an outsider to the sample."""
     prior, weights = repeat_rows((pool.outsider(), _member_weights(fits, None)[0]), len(portfolio.products))
-    fits = _fit_under(name, model, portfolio, prior, weights, fits.cohort_variance)
+    fits = _fit_under(name, model, portfolio, prior, weights, fits)
     if pool.families is not None:
         # Every family needs the evidence of its own members.
         fits = _refit(name, model, portfolio, pool.over(fits.evidence, family_numbers(portfolio.families)), fits)
@@ -137,10 +148,11 @@ def _fit_under(
     portfolio: Portfolio,
     coefficients: Normal,
     member_weights: Float[np.ndarray, "product member"],
-    cohort_variance: float,
+    last: Fits,
 ) -> Fits:
     count = len(portfolio.products)
-    priors = PooledPrior(coefficients, member_weights, np.full(count, cohort_variance), forecast_attrition(portfolio))  # type: ignore[arg-type]
+    common = repeat_rows((last.cohort_variance, last.clump_size, np.int32(portfolio.lengths.max() - 1)), count)
+    priors = PooledPrior(coefficients, member_weights, *common, forecast_attrition(portfolio))  # type: ignore[arg-type, call-arg]
     groups = fit_groups(name, model, portfolio, np.arange(count), priors)
     summary = _summaries(groups)
     return Fits(
@@ -148,6 +160,7 @@ def _fit_under(
         evidence_between(coefficients, summary.posterior),
         np.asarray(summary.member_scores),
         pooled_variance(np.nan_to_num(summary.cohort_evidence), GUESSED_COHORT_VARIANCE, COHORT_GUESS_PRECISION),
+        _usual_clump_size(summary.clumps),
     )
 
 
@@ -162,33 +175,8 @@ def _summaries(groups: list[Group]) -> FitSummary:
     return in_row_order(groups, lambda fitted: fitted.summary)
 
 
-def _calibration(past: PastForecasts, summary: FitSummary, months: float) -> Calibration:
-    errors, precisions = map(np.asarray, summary.one_step)
-    offset, step = shared_variances(errors, precisions, months)
-    return Calibration(*np.array([variance_scale(past), offset, widened_step(past, offset, step, months)]))
-
-
-def _scored(group: Group, earlier: Portfolio, now: Portfolio) -> PastForecasts:
-    """Set the totals forecast at an earlier origin beside the claims that those units then made."""
-    horizon = WINDOWS[-1]
-    steps = np.arange(1, horizon + 1)
-    reported = now.reported_share(earlier.last_period + steps)
-
-    def load(chunk: Rows) -> tuple:
-        rows = group.rows[chunk]
-        return reported[rows], take_rows(group.fitted, chunk), *load_histories(earlier, rows, group.size, horizon)
-
-    mean, variance = map_rows(_running_totals, group.model, load, len(group.rows), lanes=group.model.lanes)
-    outcome = later_claims(now, earlier.last_period, horizon)[group.rows].cumsum(axis=1)
-    complete = [window - 1 for window in WINDOWS if window <= now.last_period - earlier.last_period]
-    columns = np.broadcast_arrays(mean, variance, outcome, earlier.last_period, steps)
-    return PastForecasts(*(values[:, complete].ravel() for values in columns))
-
-
-def _running_totals(model: Model, inputs: tuple) -> tuple[jax.Array, jax.Array]:
-    """Return the mean and variance of the claims up to each period, thinned to the share that has been reported."""
-    reported, *arguments = inputs
-    mean, covariance, _ = model.predict(*arguments)
-    up_to = np.tri(len(mean)) * reported
-    from_thinning = up_to @ (mean * (1 - reported))
-    return up_to @ mean, row_variances(up_to, covariance) + from_thinning
+def _usual_clump_size(evidence: ClumpEvidence) -> float:
+    """Return the products' weighted median, in which none counts for more than a well-known one."""
+    sizes, weights = np.nan_to_num(evidence)
+    weights = weights / (weights + USUAL_WEIGHT)
+    return float(np.quantile(sizes, 0.5, weights=weights, method="inverted_cdf")) if weights.any() else 1.0

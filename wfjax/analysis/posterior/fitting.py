@@ -11,13 +11,13 @@ from wfjax.analysis.fitters.curve_choice import rank_common_curves
 from wfjax.analysis.fitters.poisson import fit_poisson
 from wfjax.analysis.groups import Group, data_status, fallback_groups, padded_sizes
 from wfjax.analysis.options import FitOptions
-from wfjax.analysis.pooling.calibration import shared_variances
 from wfjax.analysis.pooling.learning import portfolio_clock
 from wfjax.analysis.posterior.chains import Sampled, sample_products
 from wfjax.analysis.posterior.families import METHODS, family_rows, member_priors, sample_families
 from wfjax.analysis.posterior.modes import Modes, find_modes
 from wfjax.analysis.posterior.problem import Problem
 from wfjax.analysis.posterior.result import PosteriorFit, posterior_columns
+from wfjax.analysis.posterior.shared_errors import shared_variances
 from wfjax.arguments import one_of, whole_number
 from wfjax.batch import take_rows
 from wfjax.bayes.nuts import CHAINS

@@ -9,11 +9,11 @@ from jaxtyping import Bool, Float
 from wfjax.analysis.pooling.empirical_bayes import empirical_bayes
 from wfjax.analysis.pooling.hierarchy import Evidence, Pool, evidence_between, family_numbers
 from wfjax.analysis.posterior.problem import Problem
+from wfjax.analysis.posterior.shared_errors import OneStepErrors
 from wfjax.batch.job import repeat_rows
 from wfjax.bayes.priors import Stated, free_places
 from wfjax.bayes.process import Process
 from wfjax.bayes.product import Target, Whitening, coordinates_at, find_mode, potential, prior_centre
-from wfjax.models.drifting.pooled import OneStepErrors
 from wfjax.models.prior import Normal
 
 # A guess at enough for the pool to settle.

@@ -1,27 +1,14 @@
-"""`blend`, the model that `auto` fits by default: a dynamic Poisson regression, averaged over ways to drift.
+"""`blend`, the model that `auto` fits by default: a structural model and six simple forecasters, combined.
 
-A cell with n units at risk for w months, in calendar period t and at age k, has Poisson claims with the mean
+A fit has four steps:
 
-    n[t, k] w[k] f[t - k] exp(profile[k] + season[t] + level[t])
+1. `clumps` finds how many claims come at a time. Units and claims are divided by that, so that counts are Poisson.
+2. `spikes` leaves passing spikes out, and brings the periods before a lasting step to today's level.
+3. `structural` fits an age profile, seasons, factors by sale period and a drifting level, under the pooled prior.
+4. `simple` fits six run rates, on the same seasons and factors by sale period.
 
-    profile    a flexible curve in log age                      `profile`
-    season     two yearly harmonics                             `Clock.waves`
-    f          a gamma factor for each sale period              `cohort_effects`
-    level      a random walk, a damped trend and shocks         `kalman`
-
-The coefficients of the profile and the season have a normal prior, learned from the other products. A fit has three
-steps:
-
-1. The split of each period's claims between ages updates the profile, whatever the level does.
-2. The periods' totals go through 16 Kalman filters. Member j gets a weight in proportion to its prior probability,
-   which is how common it is in the portfolio, times the likelihood of its one-period forecasts, in which older ones
-   count for less. The mixture of their states is collapsed to one normal with the same mean and covariance.
-3. A plain power law without drift (`power_law`) draws that mean toward its own, by its posterior probability.
-
-`outlook` then gives the moments of the coming claims. The combination is our own. Step 2 adapts, with quadratic
-likelihoods in place of conjugate updates, the dynamic generalised linear model and the multi-process model of:
-
-West, M. and Harrison, J. (1997). Bayesian Forecasting and Dynamic Models, 2nd edition, chapters 12 and 14. Springer.
+A prediction takes the `combination` of the seven in each coming period, and allows for the spikes: those that recur,
+and an open one that may last. `outlook` then gives the moments of the claims.
 """
 
 from dataclasses import dataclass
@@ -32,45 +19,38 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from wfjax.models.drifting import profile
+from wfjax.models.drifting import profile, structural
 from wfjax.models.drifting.clock import Clock
-from wfjax.models.drifting.cohort_effects import Cells, CohortEffects
-from wfjax.models.drifting.kalman import LOADINGS, MEMBERS, MOVING, Members, decays, innovations, run_filters
-from wfjax.models.drifting.outlook import Attrition, Calibration, at_mean_level, outlook
-from wfjax.models.drifting.pooled import FitSummary, OneStepErrors, PooledPrior
-from wfjax.models.drifting.power_law import plain_power_law
+from wfjax.models.drifting.clumps import clump_evidence
+from wfjax.models.drifting.cohort_effects import Cells, on_coming_cells
+from wfjax.models.drifting.combination import PRIOR_WEIGHTS, combine
+from wfjax.models.drifting.kalman import MEMBERS
+from wfjax.models.drifting.outlook import Attrition, Calibration, Dispersion, at_mean_level, outlook
+from wfjax.models.drifting.pooled import FitSummary, PooledPrior, Trial
+from wfjax.models.drifting.simple import simple_curves, simple_levels
+from wfjax.models.drifting.spikes import Spikes, find_spikes
 from wfjax.models.history import History, age_edges
 from wfjax.models.likelihood import Scalar, unit_time
 from wfjax.models.prediction import Future, Prediction
-from wfjax.models.prior import Block, Normal, row_variances, tied_block
-from wfjax.solvers.small_linalg import invert
+from wfjax.models.prior import Block, row_variances
 
-# The harmonics and their weak prior are guesses. A portfolio without seasons shrinks them away.
-HARMONICS = 2
-BLOCKS = (*profile.BLOCKS, tied_block(2 * HARMONICS, 0.05, 0.05))
-# The state is the profile's coefficients, the season's, and then the moving ones.
-FIXED = profile.SIZE + 2 * HARMONICS
-
-
-class Description(NamedTuple):
-    """Columns of fits.csv."""
-
-    level: Scalar  # today's, as a multiple of that at launch
-    trend: Scalar  # its growth per period
-    drift: Scalar
-    shocks: Scalar
-    seasonality: Scalar  # the amplitude of the first harmonic
+# With this many clumps of claims, the simple forecasters have half their say. With none, the pooled prior has it all.
+HALF_SAY_CLAIMS = 3.0
+# The next three were chosen by the interval score on the real fleets of docs/accuracy.md. They weigh the structural
+# model's variance and the forecasters' disagreement, and damp what the variance grows by beyond the first period's.
+STRUCTURAL_VARIANCE = 0.75
+DISAGREEMENT = 2.5
+LARGEST_GROWTH = 0.6
 
 
 class BlendFit(NamedTuple):
-    state: Normal  # for the first coming period
-    prior_sensitivity: Float[Array, "state fixed"]  # the Jacobian of the state's mean in the prior's
-    steady_covariance: Float[Array, "main main"]  # see `Profile`
-    departure: Float[Array, " term"]  # of the age profile's coefficients from their prior
-    weights: Float[Array, " member"]
-    effects: CohortEffects
+    clump_size: Scalar
+    spikes: Spikes
+    structure: structural.Structure
+    levels: Float[Array, " forecaster"]  # of the simple forecasters
+    say: Scalar  # that they have, from 0 to 1
+    oldest: profile.Oldest
     attrition: Attrition
-    description: Description
     summary: FitSummary
 
 
@@ -82,116 +62,110 @@ class Blend:
     clock: Clock
     calibration: Calibration
     shared_covariance: Float[Array, "fixed fixed"]
-    members: Members = MEMBERS
 
     lanes: ClassVar[int] = 4
+    forecaster_weights: ClassVar[Float[np.ndarray, " forecaster"]] = PRIOR_WEIGHTS
 
     @property
     def blocks(self) -> tuple[Block, ...]:
-        return BLOCKS
+        return structural.BLOCKS
 
     @property
     def member_count(self) -> int:
         """The ways to drift, and then the plain power law."""
-        return len(self.members.step) + 1
+        return len(MEMBERS.step) + 1
 
     def fit(self, history: History, prior: PooledPrior) -> BlendFit:
         months = self.clock.months
-        by_age = profile.fit_profile(history, months, prior.coefficients, prior.cohort_variance)
-        rows = jnp.concatenate([by_age.jacobian, self.clock.waves(history.past_steps, HARMONICS)], axis=1)
-        filtered = run_filters(by_age.after_splits, by_age.observations, rows, self.members, months)
+        basis = profile.age_basis(history.edges, months)
+        time = unit_time(history.exposure, history.claims, history.repairable) * np.diff(history.edges) * months
 
-        # Weigh the members. The plain power law is a special case of the first, which has no drift.
-        without_drift = Normal(filtered.mean[:FIXED, 0], filtered.covariance[:FIXED, :FIXED, 0])
-        plain, log_bayes_factor = plain_power_law(prior.coefficients, without_drift)
-        scores = jnp.append(filtered.log_likelihoods, filtered.log_likelihoods[0] + log_bayes_factor)
-        log_odds = scores + jnp.log(prior.member_weights)
-        weights = jax.nn.softmax(log_odds[:-1])
-        plain_chance = jax.nn.softmax(log_odds)[-1]
+        clumps = clump_evidence(time, history.claims)
+        clump_size = clumps.shrunk_to(prior.clump_size)
+        time = time / clump_size
+        claims = history.claims / clump_size
 
-        # Collapse the filters to one normal.
-        mean = filtered.mean @ weights
-        within = filtered.covariance @ weights
-        apart = filtered.mean - mean[:, None]
-        between = (apart * weights) @ apart.T
-        variances = filtered.variances @ weights
-        forecasts = by_age.observations.precision * jnp.exp(filtered.forecasts @ weights + jnp.tanh(variances) / 2)
-        one_step = OneStepErrors.of(history.claims.sum(axis=1), forecasts, variances)
-        summary = FitSummary(Normal(mean[:FIXED], within[:FIXED, :FIXED]), scores, by_age.effects.evidence, one_step)
+        usual_rates = jnp.exp(basis @ prior.coefficients.mean[: profile.SIZE])
+        spikes = find_spikes(claims.sum(axis=1), time @ usual_rates, months)
+        steps = (spikes.log_steps != 0).astype(time.dtype)
+        later = np.tri(len(time), k=-1).T
+        time = time * (~spikes.left_out * jnp.exp(-later @ spikes.log_steps))[:, None]
+        claims = claims * ~spikes.left_out[:, None]
 
-        # The plain curve moves the mean but narrows no interval, since a clean past does not vouch for new ages.
-        to_plain = jnp.pad(plain.mean, (0, MOVING)) - mean
-        mean += plain_chance * to_plain
-        plain_covariance = plain.covariance[: profile.MAIN, : profile.MAIN]
-        return BlendFit(
-            state=Normal(mean, within + between + plain_chance * jnp.outer(to_plain, to_plain)),
-            prior_sensitivity=within[:, :FIXED] @ invert(jnp.asarray(prior.coefficients.covariance)),
-            steady_covariance=by_age.steady_covariance + plain_chance * (plain_covariance - by_age.steady_covariance),
-            departure=(mean[:FIXED] - prior.coefficients.mean)[: profile.SIZE],
-            weights=weights,
-            effects=by_age.effects,
-            attrition=prior.attrition,
-            description=self._description(mean, weights),
-            summary=summary,
-        )
+        structure = structural.fit_structure(basis, time, claims, steps, self.clock, prior)
+
+        oldest = profile.Oldest.of(time, prior.oldest_age)
+        curves = simple_curves(basis @ structure.state.mean[: profile.SIZE], jnp.zeros_like(time[0]), oldest.own)
+        seasons = structural.seasons(structure, self.clock, history.past_steps)
+        time = time * structure.effects.by_cell() * seasons[:, None]
+        levels = simple_levels(curves, time, claims.sum(axis=1), (later @ steps == 0).astype(time.dtype), months)
+        # A product that clearly follows a plain power law needs no second opinion.
+        say = (1 - structure.plain_chance**2) * claims.sum() / (claims.sum() + HALF_SAY_CLAIMS)
+
+        summary = FitSummary(structure.posterior, structure.scores, structure.effects.evidence, clumps)
+        return BlendFit(clump_size, spikes, structure, levels, say, oldest, prior.attrition, summary)
 
     def predict(self, fitted: BlendFit, history: History, future: Future) -> Prediction:
+        return self.trial(fitted, history, future).prediction
+
+    def trial(self, fitted: BlendFit, history: History, future: Future) -> Trial:
         months = self.clock.months
-        mean, covariance = fitted.state
-        steps = np.arange(len(future))
+        structure = fitted.structure
+        spikes = fitted.spikes
         edges = age_edges(future.shape[1], history.timing)
         basis = profile.age_basis(edges, months)
+        widths = np.diff(edges) * months
+        time = future * widths * on_coming_cells(structure.effects.factors, len(future), planned=1.0)
+        seen = fitted.oldest.beyond(edges, months)
 
-        # An uncertain profile raises the mean rate, as a lognormal's variance does. Drift leaves it where it is.
-        log_variance = jnp.tanh(row_variances(basis[:, : profile.MAIN], fitted.steady_covariance))
-        overreach = profile.overreach(basis @ fitted.departure, history, months)
-        rates = jnp.exp(basis @ mean[: profile.SIZE] + log_variance / 2 - overreach) * np.diff(edges) * months
+        # Each forecaster's claims, as a log ratio to the structural model's.
+        projected = structural.project(structure, basis, time, seen, self.clock)
+        totals = projected.levels * (time @ projected.rates)
+        curves = simple_curves(basis @ structure.state.mean[: profile.SIZE], seen.aging, fitted.oldest.own)
+        seasons = structural.seasons(structure, self.clock, np.arange(1, len(future) + 1))
+        simple = fitted.levels[:, None] * seasons * (curves @ time.T)
+        log_ratios = jnp.pad(fitted.say * jnp.log((simple + 1e-30) / (totals + 1e-30)), ((0, 1), (0, 0)))
+        variances = jnp.diag(projected.log_covariance)
+        combined = combine(log_ratios, variances, self.calibration.weights, months)
 
-        # Each row is the gradient of a coming period's log claims in the state.
-        sums = future @ (rates[:, None] * basis)
-        by_profile = sums / jnp.maximum(sums[:, :1], 1e-30)
-        by_moving = LOADINGS * decays(self.members, months) ** steps[:, None]
-        rows = jnp.concatenate([by_profile, self.clock.waves(steps + 1, HARMONICS), by_moving], axis=1)
-        levels = jnp.exp(rows[:, profile.SIZE :] @ mean[profile.SIZE :])
+        # As the newer design takes over, the uncertain size of its change counts for more.
+        deviations = on_coming_cells(structure.design_deviations, len(future), planned=0.0)
+        from_design = (time * deviations) @ projected.rates / (time @ projected.rates + 1e-30)
+        from_design = from_design - from_design[0]
+        log_covariance = STRUCTURAL_VARIANCE * (projected.log_covariance + jnp.outer(from_design, from_design))
+        log_covariance += DISAGREEMENT * combined.disagreement
 
-        return outlook(
-            levels[:, None] * rates,
-            rows @ covariance @ rows.T + self._coming_drift(by_moving, fitted.weights),
-            row_variances(rows @ fitted.prior_sensitivity, self.shared_covariance),
+        # An open spike makes a mixture of two scenarios, whose factor on the claims has these two moments.
+        chance = spikes.lasting_chance
+        lasting = 1 + chance * (spikes.lasting_factor - 1)
+        square = 1 + chance * (spikes.lasting_factor**2 - 1)
+        levels = projected.levels * jnp.exp(combined.log_ratios) * (1 + spikes.mean_excess) * lasting
+        mean, covariance, shared = outlook(
+            levels[:, None] * projected.rates * widths,
+            log_covariance * square / lasting**2,
+            row_variances(projected.rows @ structure.by_prior, self.shared_covariance),
             future,
-            fitted.effects,
+            structure.effects,
             fitted.attrition,
             self.calibration,
             history.repairable,
+            Dispersion(fitted.clump_size, spikes.variance, LARGEST_GROWTH + 2 * variances[0]),
         )
+        covariance += (square / lasting**2 - 1) * jnp.outer(mean, mean)
+        forecasters = mean * jnp.exp(log_ratios - combined.log_ratios)
+        return Trial(Prediction(mean, covariance, shared), forecasters, fitted.clump_size)
+
+    def open_spike(self, fitted: BlendFit) -> tuple[Array, Array, Array]:
+        return fitted.spikes.lasting_chance, fitted.spikes.lasting_factor, fitted.clump_size
 
     def fitted_claims(self, fitted: BlendFit, history: History) -> Cells:
         """The age profile alone, at the product's mean level: drift and batches then show as residuals."""
-        rates = jnp.exp(profile.age_basis(history.edges, self.clock.months) @ fitted.state.mean[: profile.SIZE])
+        coefficients = fitted.structure.state.mean[: profile.SIZE]
+        rates = jnp.exp(profile.age_basis(history.edges, self.clock.months) @ coefficients)
         time = unit_time(history.exposure, history.claims, history.repairable)
         return at_mean_level(time * rates * np.diff(history.edges) * self.clock.months, history)
 
     def describe(self, fitted: BlendFit) -> dict[str, Array]:
-        columns = fitted.description._asdict()
-        return columns | {"batch_spread": fitted.effects.variance**0.5, "attrition": fitted.attrition.rate}
-
-    def _description(self, mean: Float[Array, " state"], weights: Float[Array, " member"]) -> Description:
-        return Description(
-            level=jnp.exp(mean[FIXED:] @ LOADINGS),
-            trend=mean[FIXED + 1] * (1 / decays(self.members, self.clock.months)[1] - 1),
-            drift=weights @ self.members.step,
-            shocks=weights @ self.members.shock,
-            seasonality=jnp.hypot(mean[profile.SIZE], mean[profile.SIZE + HARMONICS]) * self.clock.seasonal,
-        )
-
-    def _coming_drift(
-        self, by_moving: Float[Array, "horizon moving"], weights: Float[Array, " member"]
-    ) -> Float[Array, "horizon horizon"]:
-        """Return the covariance of the log levels that innovations still to come will add."""
-        horizon = len(by_moving)
-        added, blip_variance = (part @ weights for part in innovations(self.members, self.clock.months))
-        # The effect, on each coming period, of the innovation that enters before each later one.
-        since = np.arange(horizon)[:, None] - np.arange(1, horizon)
-        responses = by_moving[np.maximum(since, 0)] * (since >= 0)[..., None]
-        lasting = (responses @ added).reshape(horizon, -1) @ responses.reshape(horizon, -1).T
-        return lasting + blip_variance * np.eye(horizon)
+        columns: dict = structural.level_columns(fitted.structure, self.clock)
+        columns["level"] = columns["level"] * np.exp(np.sum(fitted.spikes.log_steps, axis=1))
+        return columns | {"batch_spread": fitted.structure.effects.variance**0.5, "attrition": fitted.attrition.rate}

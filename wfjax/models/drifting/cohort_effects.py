@@ -38,8 +38,7 @@ class CohortEffects(NamedTuple):
         return cls(ones, variance * ones, variance, jnp.zeros(2, claims.dtype))
 
     def by_cell(self) -> Cells:
-        periods, ages = np.indices((len(self.factors),) * 2)
-        return self.factors[np.maximum(periods - ages, 0)]
+        return on_cells(self.factors)
 
     def ahead(self, horizon: int) -> tuple[Float[Array, " column"], Float[Array, " column"]]:
         """Return the factors and their relative variances in the order of `by_cohort`, planned cohorts first."""
@@ -48,10 +47,32 @@ class CohortEffects(NamedTuple):
         return factors, jnp.append(planned * self.variance, self.relative_variances[::-1])
 
 
-def cohort_totals(cells: Cells) -> Float[Array, " cohort"]:
+def on_cells(values: Float[Array, " cohort"]) -> Cells:
+    """Give each cell its cohort's value."""
+    periods, ages = np.indices((len(values),) * 2)
+    return values[np.maximum(periods - ages, 0)]
+
+
+def on_coming_cells(values: Float[Array, " cohort"], horizon: int, planned: float) -> Float[Array, "horizon later_age"]:
+    """Give each coming cell its cohort's value, or `planned` if that cohort is still to be sold."""
+    steps, ages = np.indices((horizon, len(values) + horizon))
+    cohorts = len(values) + steps - ages
+    return jnp.append(values, planned)[np.clip(cohorts, 0, len(values))]
+
+
+def by_cohort_and_age(cells: Cells) -> Float[Array, "cohort age"]:
     cohorts, ages = np.indices(cells.shape)
     periods = cohorts + ages
-    return (cells[np.minimum(periods, len(cells) - 1), ages] * (periods < len(cells))).sum(axis=1)
+    return cells[np.minimum(periods, len(cells) - 1), ages] * (periods < len(cells))
+
+
+def by_period_and_cohort(cells: Cells) -> Float[Array, "period cohort"]:
+    periods, cohorts = np.indices(cells.shape)
+    return cells[periods, np.maximum(periods - cohorts, 0)] * (periods >= cohorts)
+
+
+def cohort_totals(cells: Cells) -> Float[Array, " cohort"]:
+    return by_cohort_and_age(cells).sum(axis=1)
 
 
 def update_effects(effects: CohortEffects, expected: Cells, claims: Cells, usual_variance: Scalar) -> CohortEffects:

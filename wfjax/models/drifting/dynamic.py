@@ -22,10 +22,11 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from wfjax.models.curves.base import Curve
 from wfjax.models.drifting.clock import Clock
+from wfjax.models.drifting.clumps import ClumpEvidence
 from wfjax.models.drifting.cohort_effects import Cells, CohortEffects, update_effects
 from wfjax.models.drifting.gamma_filter import ByPeriod, filter_factor
 from wfjax.models.drifting.outlook import Attrition, Calibration, at_mean_level, outlook
-from wfjax.models.drifting.pooled import FitSummary, OneStepErrors, PooledPrior
+from wfjax.models.drifting.pooled import FitSummary, PooledPrior, Trial
 from wfjax.models.history import AgeTotals, History, age_edges
 from wfjax.models.likelihood import Rates, Scalar, log_mixing_integral, mixed_claim_terms, period_constants, unit_time
 from wfjax.models.parameters import delta_method, parameter_columns
@@ -117,6 +118,7 @@ class Dynamic:
     curve: Curve
 
     lanes: ClassVar[int] = 16
+    forecaster_weights: ClassVar[Float[np.ndarray, " forecaster"]] = np.ones(1)
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -153,8 +155,8 @@ class Dynamic:
         sound = (jnp.diag(covariance) > 0).all() & (jnp.diag(covariance) < 4 * jnp.diag(prior_covariance)).all()
         posterior = Normal(found.params, jnp.where(sound, covariance, prior_covariance))
 
-        expected, shapes, means = self._filtered(found.params, time * effects.by_cell(), history)
-        one_step = OneStepErrors.of(claims, expected * means[:-1], 1 / shapes[:-1])
+        # Its claims come one at a time.
+        no_clumps = ClumpEvidence(*jnp.zeros(2, claims.dtype))
         parameters, errors = delta_method(self._natural, found.params, posterior.covariance)
         return DynamicFit(
             posterior=posterior,
@@ -164,7 +166,7 @@ class Dynamic:
             converged=found.converged,
             effects=effects,
             attrition=prior.attrition,
-            summary=FitSummary(posterior, jnp.zeros(1, claims.dtype), effects.evidence, one_step),
+            summary=FitSummary(posterior, jnp.zeros(1, claims.dtype), effects.evidence, no_clumps),
         )
 
     def predict(self, fitted: DynamicFit, history: History, future: Future) -> Prediction:
@@ -174,7 +176,7 @@ class Dynamic:
         edges = age_edges(future.shape[1], history.timing)
 
         def log_means(point: Point) -> tuple[Array, tuple[Future, Scalar]]:
-            _, shapes, means = self._filtered(point, time, history)
+            shapes, means = self._filtered(point, time, history)
             hazards = means[-1] * season_factors(point, self.clock, steps + 1)[:, None] * self.rates(point, edges)
             return jnp.log((future * hazards).sum(axis=1) + 1e-30), (hazards, 1 / shapes[-1])
 
@@ -191,6 +193,10 @@ class Dynamic:
             self.calibration,
             history.repairable,
         )
+
+    def trial(self, fitted: DynamicFit, history: History, future: Future) -> Trial:
+        prediction = self.predict(fitted, history, future)
+        return Trial(prediction, prediction.mean[None], jnp.ones((), future.dtype))
 
     def fitted_claims(self, fitted: DynamicFit, history: History) -> Cells:
         """The curve alone, at the product's mean level: drift and batches then show as residuals."""
@@ -211,11 +217,11 @@ class Dynamic:
         own = self.curve.natural(point[: self.curve.size])
         return jnp.concatenate([own, jnp.exp(point[MIXING : DRIFT + 1]), amplitude[None]])
 
-    def _filtered(self, point: Point, time: Cells, history: History) -> tuple[Array, Array, Array]:
-        """Return each period's mu, and the factor's shapes and means."""
+    def _filtered(self, point: Point, time: Cells, history: History) -> tuple[Array, Array]:
+        """Return the factor's shapes and means."""
         expected = time @ self.rates(point, history.edges) * season_factors(point, self.clock, history.past_steps)
         claims = history.claims.sum(axis=1)
-        return expected, *filter_factor(claims, expected, jnp.exp(point[MIXING]), period_drift(point, self.clock))
+        return filter_factor(claims, expected, jnp.exp(point[MIXING]), period_drift(point, self.clock))
 
 
 def period_drift(point: Point, clock: Clock) -> Scalar:

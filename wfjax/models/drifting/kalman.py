@@ -12,9 +12,10 @@ fades, and noise that lasts one period. With m months in a period, phi = 0.8^m, 
     remaining[t + 1]   = phi (remaining[t] + c z[t])
     shock[t + 1]       = rho shock[t] + N(0, (1 - rho^2) size^2 / 2)     blip[t] ~ N(0, size^2 / 2)
 
-A member is one choice of (step, trend, size). Counts are not normal, so each period's Poisson log-likelihood in y[t]
-enters as a quadratic, in information form; a period without exposure then changes nothing. Running a bank of filters
-and weighting them by their forecasts is, but for our discount of old forecasts, the multi-process model of class I in:
+A member is one choice of (step, trend, size). Where `spikes` has found a step, the destination gets further variance
+just before that period. Counts are not normal, so each period's Poisson log-likelihood in y[t] enters as a quadratic,
+in information form; a period without exposure then changes nothing. Running a bank of filters and weighting them by
+their forecasts is, but for our discount of old forecasts, the multi-process model of class I in:
 
 West, M. and Harrison, J. (1997). Bayesian Forecasting and Dynamic Models, 2nd edition, chapter 12. Springer.
 """
@@ -48,9 +49,9 @@ class Members(NamedTuple):
 
 # From no drift, which must come first, to violent drift. The grid and the memories are judgements, made with the
 # simulated regimes and the real data of docs/accuracy.md in view.
-_WALKS = [(0, 0, 0), (0.02, 0, 0), (0.05, 0, 0), (0.1, 0, 0), (0.2, 0, 0), (0.4, 0, 0.1)]
-_SHOCKS = [(0, 0, 0.08), (0.03, 0, 0.2), (0.1, 0, 0.2), (0.05, 0, 0.45), (0.2, 0, 0.6)]
-_TRENDS = [(0, 0.01, 0), (0.03, 0.02, 0.1), (0, 0.05, 0.05), (0.05, 0.05, 0.3), (0.1, 0.12, 0.2)]
+_WALKS = [(0, 0, 0), (0.03, 0, 0), (0.08, 0, 0), (0.2, 0, 0.05)]
+_SHOCKS = [(0, 0, 0.1), (0.04, 0, 0.22), (0.12, 0, 0.5)]
+_TRENDS = [(0.01, 0.015, 0.05)]
 MEMBERS = Members(*np.array([*_WALKS, *_SHOCKS, *_TRENDS]).T)
 
 
@@ -68,44 +69,46 @@ class Filtered(NamedTuple):
     mean: Float[Array, "state member"]
     covariance: Float[Array, "state state member"]
     log_likelihoods: Float[Array, " member"]  # of the one-period forecasts, discounted by `score_memory`
-    forecasts: Float[Array, "period member"]  # of y, one period ahead, less the observation's centre
-    variances: Float[Array, "period member"]  # of those forecasts
 
 
-def decays(members: Members, months: Scalar) -> Float[Array, " moving"]:
+def decays(months: Scalar) -> Float[Array, " moving"]:
     """Return the diagonal of the moving states' transition matrix."""
-    return jnp.asarray([1.0, members.trend_memory, members.shock_memory]) ** months
+    return jnp.asarray([1.0, MEMBERS.trend_memory, MEMBERS.shock_memory]) ** months
 
 
-def innovations(
-    members: Members, months: Scalar
-) -> tuple[Float[Array, "moving moving member"], Float[Array, " member"]]:
+def innovations(months: Scalar) -> tuple[Float[Array, "moving moving member"], Float[Array, " member"]]:
     """Return the covariance that each period adds to the moving states, and the variance of its blip."""
-    memory = decays(members, months)
+    memory = decays(months)
     trend_loadings = jnp.array([1, memory[1], 0]) * months / (1 - memory[1])
-    half_shock = jnp.asarray(members.shock) ** 2 / 2
-    from_trend = jnp.outer(trend_loadings, trend_loadings)[..., None] * members.trend**2 * months
-    from_step = np.diag([1.0, 0, 0])[..., None] * members.step**2 * months
+    half_shock = MEMBERS.shock**2 / 2
+    from_trend = jnp.outer(trend_loadings, trend_loadings)[..., None] * MEMBERS.trend**2 * months
+    from_step = np.diag([1.0, 0, 0])[..., None] * MEMBERS.step**2 * months
     from_shock = np.diag([0, 0, 1.0])[..., None] * half_shock * (1 - memory[2] ** 2)
     return from_trend + from_step + from_shock, half_shock
 
 
 def run_filters(
-    prior: Normal, observations: Observations, rows: Float[Array, "period fixed"], members: Members, months: Scalar
+    prior: Normal,
+    observations: Observations,
+    rows: Float[Array, "period fixed"],
+    step_variances: Float[Array, " period"],
+    months: Scalar,
 ) -> Filtered:
     """Run all members side by side. `prior` is of the fixed coefficients, and the moving states start at 0."""
     fixed = len(prior.mean)
-    count = len(members.step)
-    decay = jnp.append(jnp.ones(fixed, rows.dtype), decays(members, months))
-    added, blip_variance = innovations(members, months)
+    count = len(MEMBERS.step)
+    decay = jnp.append(jnp.ones(fixed, rows.dtype), decays(months))
+    added, blip_variance = innovations(months)
     added = jnp.pad(added, ((fixed, 0), (fixed, 0), (0, 0)))
     rows = jnp.concatenate([rows, jnp.broadcast_to(LOADINGS, (len(rows), MOVING))], axis=1)
     # The level does not drift through the padding before a product's launch.
     started = jnp.cumsum(observations.precision) > 0
+    destination = np.diag(np.arange(fixed + MOVING) == fixed)[..., None]
+    coming_steps = jnp.append(step_variances[1:], 0)
 
-    def step(state: tuple[Array, Array, Array], period: tuple) -> tuple[tuple, tuple]:
+    def step(state: tuple[Array, Array, Array], period: tuple) -> tuple[tuple, None]:
         mean, covariance, log_likelihoods = state
-        (centre, score, precision), row, running = period
+        (centre, score, precision), row, running, coming_step = period
 
         # Forecast y.
         cross_covariance = jnp.tensordot(row, covariance, 1)
@@ -121,12 +124,12 @@ def run_filters(
 
         # Move to the next period.
         mean = decay[:, None] * mean
-        covariance = jnp.outer(decay, decay)[..., None] * covariance + running * added
-        log_likelihoods = members.score_memory**months * log_likelihoods + log_likelihood
-        return (mean, covariance, log_likelihoods), (forecast, variance)
+        covariance = jnp.outer(decay, decay)[..., None] * covariance + running * added + coming_step * destination
+        log_likelihoods = MEMBERS.score_memory**months * log_likelihoods + log_likelihood
+        return (mean, covariance, log_likelihoods), None
 
     mean = jnp.broadcast_to(jnp.pad(prior.mean, (0, MOVING))[:, None], (fixed + MOVING, count))
     covariance = jnp.broadcast_to(jnp.pad(prior.covariance, (0, MOVING))[..., None], added.shape)
     first = (mean, covariance, jnp.zeros(count, rows.dtype))
-    last, by_period = jax.lax.scan(step, first, (observations, rows, started))
-    return Filtered(*last, *by_period)
+    last, _ = jax.lax.scan(step, first, (observations, rows, started, coming_steps))
+    return Filtered(*last)

@@ -6,11 +6,11 @@ For repairable units, a cohort c with n units, a factor f and hazard h in coming
 
 Non-repairable units must also survive to t, and fail with chance 1 - exp(-f h). By the delta method,
 
-    Cov(claims) = count noise + scale (J V J' + the cohort factors' part)
+    Cov(claims) = clump size * count noise + scale (J V J' + the cohort factors' part + the spikes')
 
 where V is the covariance of the periods' log intensities, J is the Jacobian of the means in them, and `scale` comes
 from the portfolio's past errors. The uncertain attrition adds to V. Each period's scaled variance x in V is then damped
-to x / sqrt(1 + (x / LARGEST_RELATIVE_VARIANCE)^2). Count noise is Poisson, or multinomial within each cohort.
+to x / sqrt(1 + (x / largest variance)^2). Count noise is Poisson, or multinomial within each cohort.
 """
 
 from typing import NamedTuple
@@ -41,11 +41,22 @@ class Attrition(NamedTuple):
 
 
 class Calibration(NamedTuple):
-    """What the portfolio's past errors say of the model's own intervals."""
+    """What the portfolio's past errors say of the model's own forecasts."""
 
     scale: Scalar  # of all variance beyond count noise
-    shared_offset: Scalar  # variance of the relative error that all products have in common now
-    shared_step: Scalar  # and its growth per period
+    correlation: Scalar  # of those errors between products
+    weights: Float[Array, "2 forecaster"]  # of the model's forecasters, near at hand and far ahead
+
+
+class Dispersion(NamedTuple):
+    """How a product's claims scatter. The defaults are those of a Poisson process."""
+
+    clump_size: Scalar | float = 1.0
+    spike_variance: Scalar | float = 0.0  # relative, and new in each period
+    largest_variance: Scalar | float = LARGEST_RELATIVE_VARIANCE
+
+
+POISSON = Dispersion()
 
 
 def outlook(
@@ -57,8 +68,9 @@ def outlook(
     attrition: Attrition,
     calibration: Calibration,
     repairable: bool,
+    dispersion: Dispersion = POISSON,
 ) -> Prediction:
-    """`log_covariance` is V. `shared_log_variance` is the part of its diagonal due to a prior that products share."""
+    """`log_covariance` is V. `shared_log_variance` is the part of its diagonal that products are known to share."""
     horizon = len(future)
     steps = np.arange(1, horizon + 1)
     factors, factor_variances = effects.ahead(horizon)
@@ -82,12 +94,14 @@ def outlook(
 
     from_attrition = attrition.log_deviation((claims * waited).sum(axis=1) / jnp.maximum(mean, 1e-30))
     log_covariance = calibration.scale * (log_covariance + jnp.outer(from_attrition, from_attrition))
-    damping = (1 + (jnp.diag(log_covariance) / LARGEST_RELATIVE_VARIANCE) ** 2) ** -0.25
+    damping = (1 + (jnp.diag(log_covariance) / dispersion.largest_variance) ** 2) ** -0.25
     systematic = (jacobian * damping) @ log_covariance @ (jacobian * damping).T
     systematic += calibration.scale * cohort_covariance(claims, factor_variances)
 
-    shared_variance = mean**2 * (calibration.shared_offset + calibration.shared_step * steps + shared_log_variance)
-    return Prediction(mean, noise + systematic, jnp.sqrt(jnp.clip(shared_variance, 0, jnp.diag(systematic))))
+    own = jnp.diag(systematic)
+    shared = jnp.sqrt(jnp.clip(mean**2 * shared_log_variance, calibration.correlation * own, own))
+    from_spikes = calibration.scale * dispersion.spike_variance * jnp.diag(mean**2)
+    return Prediction(mean, dispersion.clump_size * noise + systematic + from_spikes, shared)
 
 
 def at_mean_level(expected: Cells, history: History) -> Cells:

@@ -7,20 +7,17 @@
 
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Float, Int
 
 from wfjax.models.drifting.clock import Clock
+from wfjax.models.drifting.clumps import ClumpEvidence
 from wfjax.models.drifting.outlook import Attrition, Calibration
 from wfjax.models.history import History
 from wfjax.models.likelihood import Scalar
+from wfjax.models.prediction import Future, Prediction
 from wfjax.models.prior import Block, Normal
 from wfjax.models.protocol import Model
-
-ByPeriod = Float[Array, " period"]
-
-# Any fixed length lets products of different padded sizes be stacked. Three years is a guess at enough.
-RECENT_PERIODS = 36
 
 
 class PooledPrior(NamedTuple):
@@ -29,21 +26,9 @@ class PooledPrior(NamedTuple):
     coefficients: Normal
     member_weights: Float[Array, " member"]  # the prior probability of each of the model's variants
     cohort_variance: Scalar  # of the factors by sale period
+    clump_size: Scalar  # the usual one
+    oldest_age: Int[Array, ""]  # the oldest cell that any product has reached
     attrition: Attrition
-
-
-class OneStepErrors(NamedTuple):
-    """The relative errors of the latest one-period forecasts. Across products they show the shocks that all share."""
-
-    errors: Float[Array, " recent"]
-    precisions: Float[Array, " recent"]
-
-    @classmethod
-    def of(cls, claims: ByPeriod, forecasts: ByPeriod, relative_variances: ByPeriod) -> "OneStepErrors":
-        """`relative_variances` are those of the forecast means, to which Poisson noise is added here."""
-        errors = (claims - forecasts) / jnp.maximum(forecasts, 1e-9)
-        precisions = forecasts / (1 + relative_variances * forecasts)
-        return cls(*(jnp.pad(values, (RECENT_PERIODS, 0))[-RECENT_PERIODS:] for values in (errors, precisions)))
 
 
 class FitSummary(NamedTuple):
@@ -52,7 +37,15 @@ class FitSummary(NamedTuple):
     posterior: Normal  # of the prior's coefficients
     member_scores: Float[Array, " member"]  # each variant's log-likelihood, up to a constant
     cohort_evidence: Float[Array, " 2"]  # see `CohortEffects.evidence`
-    one_step: OneStepErrors
+    clumps: ClumpEvidence
+
+
+class Trial(NamedTuple):
+    """A prediction, with what is needed to learn from its error."""
+
+    prediction: Prediction
+    forecasters: Float[Array, "forecaster horizon"]  # the means that it combines
+    clump_size: Scalar
 
 
 class PooledFit(Protocol):
@@ -66,6 +59,8 @@ class PooledModel(Model, Protocol):
     """A frozen dataclass whose first three fields are set by the pooling, which also refits it at earlier dates."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    # Of the forecasters that its predictions combine, before any of their errors are seen.
+    forecaster_weights: ClassVar[Float[np.ndarray, " forecaster"]]
 
     @property
     def clock(self) -> Clock: ...
@@ -86,3 +81,5 @@ class PooledModel(Model, Protocol):
         """The number of variants that the model averages."""
 
     def fit(self, history: History, prior: PooledPrior) -> PooledFit: ...
+
+    def trial(self, fitted: Any, history: History, future: Future) -> Trial: ...

@@ -7,8 +7,8 @@ With x = log(age / 8 months), the log rate per month is
 that is, a power law, a bend, a first cell of its own, and a linear spline whose steps have a smoothing prior.
 
 The likelihood of a period's cells is the product of two parts: a multinomial split between ages, which is free of that
-period's level, and a Poisson total. This module updates the prior by the splits, in Laplace's approximation with a
-quasi-likelihood dispersion. It hands the totals to `kalman` as quadratics, so each claim is used once.
+period's level, and a Poisson total. This module updates the prior by the splits, in Laplace's approximation. It
+hands the totals to `kalman` as quadratics, so each claim is used once.
 
 McCullagh, P. and Nelder, J. A. (1989). Generalized Linear Models, 2nd edition, chapter 6. Chapman and Hall.
 """
@@ -18,17 +18,18 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from wfjax.models.drifting.cohort_effects import Cells, CohortEffects, update_effects
+from wfjax.models.drifting.cohort_effects import Cells, CohortEffects, cohort_totals, on_cells, update_effects
 from wfjax.models.drifting.kalman import Observations
-from wfjax.models.history import History
-from wfjax.models.likelihood import Scalar, unit_time
+from wfjax.models.drifting.redesign import AgeModel, Redesign, Shapes, change_shapes, update_redesign
+from wfjax.models.likelihood import Scalar
 from wfjax.models.prior import Block, Normal, row_variances, tied_block
 from wfjax.solvers.small_linalg import invert
 
 Basis = Float[Array, "age term"]
 Point = Float[Array, " term"]
+ByAge = Float[Array, " later_age"]
 
 # The constants in this module are judgements, made with the simulated regimes and the real data of docs/accuracy.md in
 # view. The portfolio corrects the standard deviations in `BLOCKS`.
@@ -41,7 +42,8 @@ EARLY_RAMPS = 3
 RAMP_CORRELATION = 0.5
 PIVOT_AGE = 8.0
 BLOCKS = (
-    Block(mean=(np.log(0.003), 0.0, 0.0), between_portfolios=(2.5, 0.3, 0.3), between_products=(1.0, 0.25, 0.2)),
+    # Real rates fall with age a little more often than they rise.
+    Block(mean=(np.log(0.003), -0.1, 0.0), between_portfolios=(2.5, 0.2, 0.3), between_products=(1.0, 0.2, 0.2)),
     tied_block(1, 0.5, 0.4),
     tied_block(EARLY_RAMPS, 0.15, 0.15),
     tied_block(RAMPS - EARLY_RAMPS, 0.2, 0.2),
@@ -52,22 +54,49 @@ SIZE = MAIN + RAMPS
 # While the profile is sought, each period has a gamma factor of this shape, as the level may drift. Its total then
 # counts for at most this many claims.
 PERIOD_SHAPE = 10.0
-# The profile and the cohort factors are found in turn, with a fixed number of Newton steps so that products keep pace.
+# The profile, the redesign and the batches are found in turn, in a fixed number of steps so that products keep pace.
 ROUNDS = 3
 NEWTON_STEPS = 3
 LONGEST_STEP = 1.5  # in the log rate of any age seen
 # How far a year or more of a product's own ages may carry its log rate at later ages, before that is damped.
 REACH = 1.2
+# Nor does the rate rise there faster than age to this power, which is steeper than most wear-out.
+STEEPEST_POWER = 5.0
 
 
 class Profile(NamedTuple):
     """What the split of each period's claims between ages says, and what is left for the totals to say."""
 
+    prior_precision: Float[Array, "fixed fixed"]
     after_splits: Normal  # of these coefficients and any others of the prior
     observations: Observations  # of the totals
     jacobian: Float[Array, "period term"]  # of the log of each total's mean
     steady_covariance: Float[Array, "main main"]  # of the coefficients before the ramps, if nothing else varied
-    effects: CohortEffects
+    effects: CohortEffects  # its factors have the redesign in them
+    design_change: Scalar  # the factor from the oldest cohorts to the newest
+    design_deviations: Float[Array, " cohort"]  # of the redesign's log factors
+
+
+class Oldest(NamedTuple):
+    """The oldest age cells that have been seen."""
+
+    own: Int[Array, ""]
+    portfolio: Int[Array, ""]
+
+    @classmethod
+    def of(cls, time: Cells, portfolio: Int[Array, ""]) -> "Oldest":
+        own = jnp.where(time.sum(axis=0) > 0, np.arange(time.shape[1]), 0).max()
+        return cls(own, jnp.maximum(own, portfolio))
+
+    def beyond(self, edges: Float[np.ndarray, " edge"], months: Scalar) -> "AgesSeen":
+        # The added month keeps the first cells from seeming very far apart.
+        log_ages = jnp.log1p((edges[1:] + edges[:-1]) / 2 * months)
+        return AgesSeen(self, jnp.maximum(log_ages - log_ages[self.own], 0))
+
+
+class AgesSeen(NamedTuple):
+    oldest: Oldest
+    aging: ByAge  # how far each cell's log age lies beyond the product's oldest
 
 
 class _Expansion(NamedTuple):
@@ -99,23 +128,24 @@ def age_basis(edges: Float[np.ndarray, " edge"], months: Scalar) -> Float[Array,
     return jnp.column_stack([jnp.ones_like(x), x, bend, first_cell, ramps @ np.linalg.cholesky(correlation)])
 
 
-def fit_profile(history: History, months: Scalar, prior: Normal, cohort_variance: Scalar) -> Profile:
-    """`prior` may hold further coefficients after the profile's."""
-    basis = age_basis(history.edges, months)
-    claims = history.claims
+def fit_profile(
+    basis: Basis, time: Cells, claims: Cells, months: Scalar, prior: Normal, cohort_variance: Scalar
+) -> Profile:
+    """`time` is in unit-months. `prior` may hold further coefficients after the profile's."""
     totals = claims.sum(axis=1)
-    time = unit_time(history.exposure, claims, history.repairable) * np.diff(history.edges) * months
     whole_precision = invert(jnp.asarray(prior.covariance))
     mean = jnp.asarray(prior.mean[:SIZE])
     precision = whole_precision[:SIZE, :SIZE]
-    point, effects = _find_mode(basis, time, claims, mean, precision, cohort_variance)
+    shapes = change_shapes((cohort_totals(time) > 0).astype(time.dtype), months)
+    point, effects, redesign = _find_mode(basis, time, claims, mean, precision, cohort_variance, shapes)
+    log_factors = redesign.log_factors(shapes)
+    effects = effects._replace(factors=effects.factors * jnp.exp(log_factors))
 
     # With a shape of 0 each period's level is free, which leaves the splits alone.
     time = time * effects.by_cell()
     score, information, expected, jacobian = _expand(point, basis, time, claims, period_shape=0.0)
-    weight = 1 / _dispersion(claims, time * jnp.exp(basis @ point))
-    covariance = invert(whole_precision + weight * jnp.pad(information, (0, len(prior.mean) - SIZE)))
-    score_at_prior = weight * (score + information @ (point - mean))
+    covariance = invert(whole_precision + jnp.pad(information, (0, len(prior.mean) - SIZE)))
+    score_at_prior = score + information @ (point - mean)
     after_splits = Normal(prior.mean + covariance[:, :SIZE] @ score_at_prior, covariance)
 
     # Each total's likelihood is expanded about a mean between the profile's and its own.
@@ -127,31 +157,52 @@ def fit_profile(history: History, months: Scalar, prior: Normal, cohort_variance
     own_share = (expected / (PERIOD_SHAPE + expected)) ** 2
     excess = expected * jnp.tanh(log_variances) * (1 - own_share) + own_share
     observations = Observations(jacobian @ point + jnp.log(factors), totals - means - factors * excess / 2, means)
-    return Profile(after_splits, observations, jacobian, steady_covariance, effects)
+    return Profile(
+        prior_precision=whole_precision,
+        after_splits=after_splits,
+        observations=observations,
+        jacobian=jacobian,
+        steady_covariance=steady_covariance,
+        effects=effects,
+        design_change=jnp.exp(-log_factors[0]),
+        design_deviations=redesign.deviations(shapes),
+    )
 
 
-def overreach(departures: Float[Array, " later_age"], history: History, months: Scalar) -> Float[Array, " later_age"]:
-    """Return what to take off the log rates, so that a steep start is not carried on for ever.
+def careful_rates(log_rates: ByAge, prior_log_rates: ByAge, seen: AgesSeen, months: Scalar) -> ByAge:
+    """Return the log rates, with what they carry beyond the product's oldest age damped.
 
-    `departures` are from the prior's log rates. What older products have shown of later ages is not damped.
+    What older products have shown of later ages is not damped. That is the prior's profile, up to their oldest age.
     """
-    seen = history.exposure.sum(axis=0) > 0
-    oldest = jnp.where(seen, np.arange(len(seen)), 0).max()
-    reach = REACH * jnp.sqrt(jnp.minimum((oldest + 1) * months / 12, 1))
-    carried = (departures - departures[oldest]) * (np.arange(len(departures)) > oldest)
-    beyond = carried - jnp.clip(carried, -reach, reach)
-    return beyond - reach * jnp.tanh(beyond / reach)
+    ages = np.arange(len(log_rates))
+    own, portfolio = seen.oldest
+    departures = log_rates - jnp.where(ages > portfolio, prior_log_rates[portfolio], prior_log_rates)
+    carried = (departures - departures[own]) * (ages > own)
+
+    steepest = STEEPEST_POWER * seen.aging + 1e-9
+    kept = jnp.where(carried > 0, steepest * jnp.tanh(carried / steepest), carried)
+    reach = REACH * jnp.sqrt(jnp.minimum((own + 1) * months / 12, 1))
+    within = jnp.clip(kept, -reach, reach)
+    return log_rates - carried + within + reach * jnp.tanh((kept - within) / reach)
 
 
 def _find_mode(
-    basis: Basis, time: Cells, claims: Cells, mean: Point, precision: Float[Array, "term term"], cohort_variance: Scalar
-) -> tuple[Point, CohortEffects]:
-    """Return the posterior mode of the coefficients, and the cohort factors that go with it."""
+    basis: Basis,
+    time: Cells,
+    claims: Cells,
+    mean: Point,
+    precision: Float[Array, "term term"],
+    cohort_variance: Scalar,
+    shapes: Shapes,
+) -> tuple[Point, CohortEffects, Redesign]:
+    """Return the posterior mode of the coefficients, and the batches' factors and the redesign that go with it."""
     seen = time.sum(axis=0) > 0
+    totals = claims.sum(axis=1)
 
-    def refine(state: tuple[Array, CohortEffects], _: None) -> tuple[tuple[Array, CohortEffects], None]:
-        point, effects = state
-        effective_time = time * effects.by_cell()
+    def refine(state: tuple[Array, CohortEffects, Redesign], _: None) -> tuple[tuple, None]:
+        point, effects, redesign = state
+        design_time = time * on_cells(jnp.exp(redesign.log_factors(shapes)))
+        effective_time = design_time * effects.by_cell()
 
         def newton(_: int, point: Array) -> Array:
             local = _expand(point, basis, effective_time, claims, PERIOD_SHAPE)
@@ -159,11 +210,20 @@ def _find_mode(
             return point + step / jnp.maximum(1, (jnp.abs(basis @ step) * seen).max() / LONGEST_STEP)
 
         point = jax.lax.fori_loop(0, NEWTON_STEPS, newton, point)
-        return (point, update_effects(effects, time * jnp.exp(basis @ point), claims, cohort_variance)), None
+
+        rates = jnp.exp(basis @ point)
+        levels = (PERIOD_SHAPE + totals) / (PERIOD_SHAPE + effective_time @ rates)
+        ages = AgeModel(basis, precision @ (mean - point), precision)
+        redesign, moved = update_redesign(redesign, shapes, design_time * rates, levels, claims, effects.variance, ages)
+        point = point + moved
+
+        expected = time * on_cells(jnp.exp(redesign.log_factors(shapes))) * jnp.exp(basis @ point)
+        return (point, update_effects(effects, expected, claims, cohort_variance), redesign), None
 
     # Start from the prior's profile, raised or lowered to the product's total.
-    level = jnp.log((claims.sum(axis=1).sum() + 0.5) / (time.sum(axis=0) @ jnp.exp(basis @ mean) + 0.5))
-    start = (mean + level * (np.arange(SIZE) == 0), CohortEffects.none(claims, cohort_variance))
+    level = jnp.log((totals.sum() + 0.5) / (time.sum(axis=0) @ jnp.exp(basis @ mean) + 0.5))
+    no_change = Redesign(*jnp.zeros((2, len(shapes.prior_odds)), time.dtype))
+    start = (mean + level * (np.arange(SIZE) == 0), CohortEffects.none(claims, cohort_variance), no_change)
     return jax.lax.scan(refine, start, length=ROUNDS)[0]
 
 
@@ -178,14 +238,3 @@ def _expand(point: Point, basis: Basis, time: Cells, claims: Cells, period_shape
     taken_up = factors * expected**2 / jnp.maximum(period_shape + expected, 1e-30)
     information = (basis.T * (factors @ time * rates)) @ basis - (jacobian.T * taken_up) @ jacobian
     return _Expansion(claims.sum(axis=0) @ basis - factors @ sums, information, expected, jacobian)
-
-
-def _dispersion(claims: Cells, expected: Cells) -> Scalar:
-    """Return how many times more the cells vary within their periods than a multinomial would, and at least 1."""
-    shares = expected / jnp.maximum(expected.sum(axis=1, keepdims=True), 1e-30)
-    fitted = claims.sum(axis=1, keepdims=True) * shares
-    # Pearson's statistic over its mean. The added claim keeps a lone claim in a near-empty cell from deciding, and the
-    # 10 draws a short history toward 1.
-    pearson = ((claims - fitted) ** 2 / (fitted + 1)).sum()
-    usual = (fitted * (1 - shares) / (fitted + 1)).sum()
-    return jnp.maximum((pearson + 10) / (usual + 10), 1)

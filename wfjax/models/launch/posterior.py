@@ -128,11 +128,11 @@ class Launch:
         return outlook(
             jnp.outer(jnp.exp(by_date @ mean[-BY_DATE:]), rates),
             jacobian @ covariance @ jacobian.T + walk + prior.shock * np.eye(len(steps)),
-            row_variances(by_prior_mean, prior.shared_covariance),
+            row_variances(by_prior_mean, prior.shared_covariance) + prior.shared_drift * months * steps,
             future,
             CohortEffects.none(history.claims, jnp.zeros_like(prior.shock)),
             prior.attrition,
-            Calibration(jnp.ones_like(months), jnp.zeros_like(months), prior.shared_drift * months),
+            Calibration(jnp.ones_like(months), jnp.zeros_like(months), jnp.ones((2, 1), months.dtype)),
             history.repairable,
         )
 

@@ -1,0 +1,143 @@
+"""Tell spikes from lasting steps in a product's claims by period, in one pass from the oldest period to the latest.
+
+The pass keeps a local level, a discounted ratio of claims to the expected ones, and the variance s^2 of its relative
+errors. With y claims where the level expects m, and Y claims behind the level, a period is unusual if |z| > THRESHOLD:
+
+    z = 2 (sqrt(y + 3/8) - sqrt(m + 3/8)) / sqrt(1 + m / Y + m s^2)
+
+An unusual period does not move the level. What follows it decides what it was:
+
+    the claims come back                          a spike, or a dip: the period is left out of the fit
+    three months, and three periods, on one side  a step: the level starts again from them
+    one period that undoes a recent step          a step too, at once, as when a recall ends
+    nothing yet                                   an open spike: left out, but it may last
+
+The rule is our own. The root is Anscombe's: Anscombe, F. J. (1948). The transformation of Poisson, binomial and
+negative-binomial data. Biometrika 35, 246-254.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from wfjax.models.drifting.gamma_filter import ByPeriod
+from wfjax.models.likelihood import Scalar
+
+# Thresholds of 2.5 and 5 both did worse on the real fleets of docs/accuracy.md. The other constants are judgements.
+THRESHOLD = 3.5
+# A product's first periods are never unusual, since its curve is steepest there.
+SETTLING_PERIODS = 4
+LEVEL_HALF_LIFE = 3.0  # months
+# The level's relative errors have at least this standard deviation. That guess counts for three periods.
+LEAST_DEVIATION = 0.15
+GUESS_PERIODS = 3.0
+ERROR_MEMORY = 0.95
+# An error says something of s once the count is well above this, and counts for at most three standard deviations.
+INFORMATIVE_CLAIMS = 11.0
+LARGEST_SQUARE = 9.0
+CONFIRMING_PERIODS = 3
+UNDOING_MONTHS = 12.0
+# The chance that an open spike lasts, after none, a third, two thirds and all of the periods that would confirm it.
+LASTING_CHANCES = np.array([0, 0.11, 0.3, 0.5])
+# A spike with a larger excess over the level is less likely to last, in proportion.
+PLAUSIBLE_EXCESS = 7.0
+# Past spikes foretell others, with this half-life in months. None counts for a larger excess than this.
+RECURRENCE_HALF_LIFE = 36.0
+LARGEST_EXCESS = 5.0
+ACCIDENT = 1.0
+
+
+class Spikes(NamedTuple):
+    left_out: Bool[Array, " period"]
+    log_steps: ByPeriod  # the log of each step's factor, in its first period
+    claims: ByPeriod
+    expected: ByPeriod  # the claims that the local level foretold
+    open_periods: Scalar  # the last ones, that make an open spike
+    lasting_chance: Scalar  # of an open spike, or 0
+    lasting_factor: Scalar  # its size as a multiple of the level, or 1
+    mean_excess: Scalar  # that coming spikes will add to a period, as a share of the level
+    variance: Scalar  # of that share
+
+
+class _State(NamedTuple):
+    level: Float[Array, " 2"]  # discounted sums of claims and of expected claims
+    errors: Float[Array, " 2"]  # discounted sums of squared relative errors and of their weights
+    run: Scalar  # unusual periods in a row, negative if they are low
+    run_sums: Float[Array, " 2"]  # their claims and expected claims
+    undoable: Scalar  # months for which the last step can be undone at once, negative if it went down
+    periods: Scalar  # with units at risk
+
+
+def find_spikes(claims: ByPeriod, expected: ByPeriod, months: Scalar) -> Spikes:
+    """`claims` are in clumps. `expected` need only be in proportion to the usual claims."""
+    confirming = jnp.maximum(CONFIRMING_PERIODS, jnp.round(CONFIRMING_PERIODS / months))
+    zero = jnp.zeros((), claims.dtype)
+    guess = GUESS_PERIODS * jnp.array([LEAST_DEVIATION**2, 1], claims.dtype)
+
+    def advance(state: _State, period: Float[Array, " 2"]) -> tuple[_State, tuple]:
+        count, exposure = period
+        at_risk = exposure > 0
+
+        # Compare the period with the level.
+        forecast = _rate(state.level) * exposure * (state.periods > 0)
+        noise = 1 + forecast / (state.level[0] + 0.5)
+        variance = noise + forecast * jnp.maximum(state.errors[0] / state.errors[1], LEAST_DEVIATION**2)
+        miss = 2 * (jnp.sqrt(count + 3 / 8) - jnp.sqrt(forecast + 3 / 8))
+        unusual = at_risk & (state.periods >= SETTLING_PERIODS) & (miss**2 > THRESHOLD**2 * variance)
+        side = unusual * jnp.sign(miss)
+
+        # Extend the run of unusual periods, and see whether it makes a step.
+        goes_on = side * state.run > 0
+        run = goes_on * state.run + side
+        run_sums = goes_on * state.run_sums + unusual * period
+        undoes = side * state.undoable < 0
+        confirmed = undoes | (jnp.abs(run) >= confirming)
+        factor = jnp.where(unusual, _rate(run_sums) / _rate(state.level), 1)
+
+        weight = (forecast / (forecast + INFORMATIVE_CLAIMS * noise)) ** 2
+        square = (jnp.minimum(miss**2, LARGEST_SQUARE * variance) - noise) / jnp.maximum(forecast, 1e-9)
+        errors = ERROR_MEMORY * state.errors + (1 - ERROR_MEMORY) * guess + weight * jnp.stack([square, 1])
+        level = jnp.where(unusual, state.level, 0.5 ** (months / LEVEL_HALF_LIFE) * state.level + period)
+        undoable = jnp.sign(state.undoable) * jnp.maximum(jnp.abs(state.undoable) - months, 0)
+        after = _State(
+            level=jnp.where(confirmed, run_sums, level),
+            errors=jnp.maximum(errors, 0),
+            run=run * ~confirmed,
+            run_sums=run_sums,
+            undoable=jnp.where(confirmed, side * ~undoes * UNDOING_MONTHS, undoable),
+            periods=state.periods + at_risk,
+        )
+        return after, (unusual, forecast, jnp.abs(run) * confirmed, factor)
+
+    first = _State(0 * guess, guess, zero, 0 * guess, zero, zero)
+    last, (unusual, forecasts, lengths, factors) = jax.lax.scan(advance, first, jnp.stack([claims, expected], axis=1))
+
+    # A step is confirmed in its run's last period, and began in the first.
+    places = np.arange(len(claims))
+    until_confirmed = places - places[:, None]
+    in_step = ((until_confirmed >= 0) & (until_confirmed < lengths)).any(axis=1)
+    log_steps = ((until_confirmed == lengths - 1) * (lengths > 0) * jnp.log(factors)).sum(axis=1)
+    left_out = unusual & ~in_step
+
+    open_periods = jnp.abs(last.run)
+    factor = jnp.where(open_periods > 0, factors[-1], 1)
+    thirds = 3 * open_periods / confirming
+    chance = jnp.maximum(1 - jnp.abs(thirds - np.arange(4)), 0) @ LASTING_CHANCES
+    chance = chance / jnp.maximum((factor - 1) / PLAUSIBLE_EXCESS, 1)
+
+    passed = left_out & (places[::-1] >= open_periods)
+    excess = passed * jnp.clip(claims / jnp.maximum(forecasts, 0.5) - 1, 0, LARGEST_EXCESS)
+    weights = (expected > 0) * 0.5 ** (places[::-1] * months / RECURRENCE_HALF_LIFE)
+    weights = weights / (weights.sum() + GUESS_PERIODS)
+    # One spike may be an accident, so only the others raise the mean. All of them widen the interval.
+    mean_excess = weights @ excess - ACCIDENT * (weights * excess).max()
+    variance = weights @ excess**2
+    return Spikes(left_out, log_steps, claims, forecasts, open_periods, chance, factor, mean_excess, variance)
+
+
+def _rate(sums: Float[Array, " 2"]) -> Scalar:
+    """Half a claim keeps the rate above 0."""
+    return (sums[0] + 0.5) / jnp.maximum(sums[1], 1e-12)
