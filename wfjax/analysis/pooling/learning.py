@@ -42,8 +42,6 @@ FEWEST_ROUNDS = 4
 # A guess at the variance of the factors by sale period, and the precision of that guess.
 GUESSED_COHORT_VARIANCE = 0.02
 COHORT_GUESS_PRECISION = 1 / 0.05**2
-# At a correlation of 1, a trial shows all that its products could have in common.
-UNCALIBRATED = Calibration(np.float64(1), np.float64(1), np.ones((2, 1)))  # type: ignore[arg-type]
 
 
 class Fits(NamedTuple):
@@ -68,7 +66,7 @@ def fit_pooled(name: str, build: Callable[[Clock, Calibration, Any], PooledModel
     # With the sizes that the whole portfolio has today, every fit runs the same compiled programs.
     sizes = padded_lengths(portfolio)[rows]
     sample = replace(portfolio if is_whole else portfolio.select(rows), padded_lengths=sizes)
-    model = build(portfolio_clock(portfolio), UNCALIBRATED, None)
+    model = build(portfolio_clock(portfolio), _as_arrays(1.0, 1.0, 1.0), None)
     months = float(model.clock.months)
     pool = Pool.guess(model.blocks, len(rows), _sample_families(portfolio, sample))
     model = replace(model, shared_covariance=np.zeros_like(pool.default.covariance))
@@ -88,7 +86,7 @@ def fit_pooled(name: str, build: Callable[[Clock, Calibration, Any], PooledModel
 
     record = PastForecasts.of(past, months)
     scale = variance_scale(record)
-    calibration = Calibration(*np.array([scale, error_correlation(past, scale, months)]), model.calibration.weights)
+    calibration = _as_arrays(scale, error_correlation(past, scale, months), model.calibration.weights)
     model = replace(model, calibration=calibration, shared_covariance=pool.shared_covariance())
     groups = fits.groups if is_whole else _fit_beyond_sample(name, model, portfolio, pool, fits)
 
@@ -101,8 +99,14 @@ def fit_pooled(name: str, build: Callable[[Clock, Calibration, Any], PooledModel
 
 
 def _weighted(model: PooledModel, trials: list[PastTrial]) -> PooledModel:
+    """Leave the variance as it is. At a correlation of 1, a trial shows all that its products could have in common."""
     weights = forecaster_weights(trials, model.forecaster_weights, float(model.clock.months))
-    return replace(model, calibration=UNCALIBRATED._replace(weights=weights))
+    return replace(model, calibration=_as_arrays(1.0, 1.0, weights))
+
+
+def _as_arrays(*fields: Any) -> Calibration:
+    """Arrays of one type never make a program compile again."""
+    return Calibration._make(np.asarray(field, float) for field in fields)
 
 
 def _sample_families(portfolio: Portfolio, sample: Portfolio) -> Rows | None:

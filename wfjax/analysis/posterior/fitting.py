@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wfjax.analysis.exposure.attrition import forecast_attrition
-from wfjax.analysis.fitters.curve_choice import rank_common_curves
+from wfjax.analysis.fitters.curve_choice import common_curve
 from wfjax.analysis.fitters.poisson import fit_poisson
 from wfjax.analysis.groups import Group, data_status, fallback_groups, padded_sizes
 from wfjax.analysis.options import FitOptions
@@ -69,7 +69,7 @@ def pose(portfolio: Portfolio, entry: Entry, options: FitOptions) -> Problem:
         check_for_families(statement)
     # A prior of the scale or the shape would mean something else under another curve.
     if options.curve == "auto" and not (isinstance(options.prior, Mapping) and {"scale", "shape"} & set(options.prior)):
-        statement = read_prior(options.prior, kind, rank_common_curves(portfolio).best, clock)
+        statement = read_prior(options.prior, kind, common_curve(portfolio, "auto"), clock)
     thetas = _thetas(portfolio, options, statement.process.curve)
     return Problem(portfolio, statement, thetas, -(-draws // CHAINS), int(options.seed))
 

@@ -82,7 +82,7 @@ def change_shapes(sold: Float[Array, " cohort"], months: Scalar) -> Shapes:
     later = (np.tri(cohorts, k=-1).T @ sold)[:, None]
     columns = -jnp.concatenate([jnp.clip(later + 1 - steps, 0, 1), jnp.minimum(later / drifts, 1)], axis=1)
     allowed = np.append(steps, drifts) + FEWEST_COHORTS <= sold.sum()
-    return Shapes(columns, allowed * spans * months * CHANGES_PER_MONTH / 2)
+    return Shapes(columns, months * CHANGES_PER_MONTH / 2 * spans * allowed)
 
 
 def update_redesign(
