@@ -62,12 +62,15 @@ class Fit(Result):
         """Return one of the fit's tables.
 
         Args:
-            table: `fits`. `auto` and `dynamic` add `track_record` where the history allows, and the launch models
-                add `references` and `bounds`.
+            table: `fits`. `auto` and `dynamic` add `track_record` where the history allows, `auto` adds `spikes` where
+                it fits `blend`, and the launch models add `references` and `bounds`.
 
         Returns:
             A pandas frame if pandas came in, and otherwise a Polars one. `fits` has each product's `model` (the one
             really used), `curve` and `status`, then the parameters, with standard errors as `_se`.
+
+            `spikes` has `product, period, kind, claims, expected, open`, and may be empty. A `spike` or `dip` was left
+            out of the fit, and is `open` if the data ends on it. A `step up` or `step down` began in that period.
 
         Examples:
             >>> import wfjax

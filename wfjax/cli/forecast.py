@@ -30,6 +30,7 @@ def forecast(inputs: Inputs, output: Output, model: ModelChoice, horizon: Horizo
 
 def print_summary(result: "Forecast") -> None:
     from wfjax.analysis.forecast.result import total_noun
+    from wfjax.report.views.changes import change_sentences
 
     tables = result.tables()
     portfolio = result.portfolio
@@ -43,5 +44,7 @@ def print_summary(result: "Forecast") -> None:
         print_result("No unit is under cover in that time.")
     if "ibnr" in tables:
         print_result(f"Another {figure(float(tables['ibnr']['mean'].sum()))} are incurred but not yet reported.")
+    for sentence in change_sentences(result.fit):
+        print_result(sentence)
     print_largest(tables["totals"], result.levels, "Most claims", mean="Expected")
     print_models_used(tables["fits"])

@@ -66,7 +66,7 @@ def _print_summary(result: "Reserve") -> None:
     view = ReserveView(result)
     tables = result.tables()
     note_fractions(result.levels)
-    for sentence in (view.headline(), *view.summary()):
+    for sentence in (view.headline(), *view.summary(), *view.changes()):
         print_result(sentence)
     print_largest(tables["reserve"], result.levels, "Largest reserves", claims="Claims", mean="Reserve")
     if (tables["fits"]["status"] != "ok").any():

@@ -23,7 +23,7 @@ def workbook(result: Result) -> bytes:
         summary = book.add_worksheet("summary")
         wrapped = book.add_format({"text_wrap": True})
         summary.set_column(0, 0, 110, wrapped)
-        for row, text in enumerate([view.title, view.headline(), *view.summary(), *view.notes()]):
+        for row, text in enumerate([view.title, view.headline(), *view.summary(), *view.changes(), *view.notes()]):
             _write_text(summary, row, 0, text)
         for name, table in view.tables.items():
             for number, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):

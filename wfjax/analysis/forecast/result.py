@@ -74,7 +74,8 @@ class Forecast(Result):
             - `subsystems` and `strata`, if the data has them: `product`, the part, `period` and the band.
             - `ibnr`, with a reporting lag: `product, reported` and the band, of claims made but not yet reported.
             - `usage`, with a mileage limit: `product, family, usage, usage_cv, mileage_limit`.
-            - The model's own tables, such as `track_record`, or `references` and `bounds`, as from `Fit.to_frame`.
+            - `spikes`, from `auto`: `product`, any part, `period, kind, claims, expected, open`. See `Fit.to_frame`.
+            - The model's other tables, such as `track_record`, `references` and `bounds`, as from `Fit.to_frame`.
 
         Raises:
             InputError: If this forecast has no such table. The message names those that it has.
@@ -136,7 +137,10 @@ class Forecast(Result):
             tables["ibnr"] = self._unreported_table
         if portfolio.usage is not None:
             tables["usage"] = _usage_table(portfolio, portfolio.usage)
-        return tables | self.fit.model_tables
+        tables |= self.fit.model_tables
+        if portfolio.parts is not None and "spikes" in tables:
+            tables["spikes"] = _with_parts(tables["spikes"], portfolio.products, portfolio.parts)
+        return tables
 
     def _row_tables(self) -> dict[str, pl.DataFrame]:
         periods, shared_periods = self.portfolio.period_labels(np.arange(1, self.horizon + 1))
@@ -264,6 +268,13 @@ def _band(
 
 def _texts(columns: Mapping[str, Sequence[str]]) -> pl.DataFrame:
     return pl.DataFrame([pl.Series(name, texts, dtype=pl.String) for name, texts in columns.items()])
+
+
+def _with_parts(table: pl.DataFrame, rows: Sequence[str], parts: Parts) -> pl.DataFrame:
+    """Put the product and its part, each in a column, in place of a row's name such as `car / engine`."""
+    places = {name: place for place, name in enumerate(rows)}
+    labels = _texts(parts.columns())[np.array([places[name] for name in table["product"]], dtype=int)]
+    return labels.hstack(table.drop("product"))
 
 
 def _usage_table(portfolio: Portfolio, usage: Usage) -> pl.DataFrame:

@@ -54,8 +54,8 @@ class Reserve(Result):
         """Return one of the tables that `wfjax reserve` writes.
 
         Args:
-            table: `reserve` (the default), `reserve_total`, `runoff` or `fits`; `roll_forward` if `since` was given; or
-                `reserve_parts` if there are subsystems or strata.
+            table: `reserve` (the default), `reserve_total`, `runoff` or `fits`; `roll_forward` if `since` was given;
+                `reserve_parts` if there are subsystems or strata; or `spikes` from the default model.
 
         Returns:
             A pandas frame if pandas came in, and otherwise a Polars frame. `mean` is the reserve, and `lo_N, hi_N` its
@@ -67,7 +67,7 @@ class Reserve(Result):
             - `runoff`: `period, claims, mean, lo_N, hi_N, median`, for the portfolio in each coming period.
             - `roll_forward`: `product, opening, claims_paid, new_sales, change_in_estimate, closing`. The last row is
               `total`.
-            - `fits`: as from `Fit.to_frame`.
+            - `fits` and `spikes`: as from `Fit.to_frame`.
 
         Raises:
             InputError: If this reserve has no such table. The message names those that it has.
@@ -178,7 +178,10 @@ def reserve_with(
         frames["roll_forward"] = roll_forward(liability, opened, stated, basis)
     if portfolio.parts is not None:
         frames["reserve_parts"] = _summed(liability, unit_costs, np.arange(count), portfolio.products, levels)
-    return Reserve(levels, tuple(notes), liability, basis, opened, frames | {"fits": liability.fit.fits_table()})
+    frames["fits"] = liability.fit.fits_table()
+    if "spikes" in liability.fit.model_tables:
+        frames["spikes"] = liability.fit.model_tables["spikes"]
+    return Reserve(levels, tuple(notes), liability, basis, opened, frames)
 
 
 def _summed(

@@ -1,7 +1,7 @@
 """What each kind of result shows.
 
 `base.View` names the parts of a report, and `VIEWS` says which module fills them for a result. `trust` has the sections
-on the input, fallbacks and past intervals, which several views share.
+on the input, fallbacks and past intervals, which several views share. `changes` has the one on spikes and steps.
 """
 
 import importlib

@@ -46,6 +46,10 @@ class View:
     def findings(self) -> list[Section]:
         return []
 
+    def changes(self) -> list[str]:
+        """The sentences on spikes and the like. The page has them among its findings."""
+        return []
+
     def listing(self) -> Section | None:
         """The table of products, most important first. The chosen product's charts follow it."""
         return None

@@ -15,6 +15,7 @@ from wfjax.report.claim_charts import cell_charts, history_chart
 from wfjax.report.content import CHOOSE, PRODUCT, Section, Table
 from wfjax.report.subjects import Subjects
 from wfjax.report.views.base import View
+from wfjax.report.views.changes import change_sections, change_sentences
 from wfjax.report.views.trust import input_section, models_section, sampling_notes, track_record_section
 from wfjax.wording import counted
 
@@ -118,6 +119,12 @@ class FitView(PortfolioView):
 
     def summary(self) -> list[str]:
         return [" ".join(self.models().paragraphs)]
+
+    def findings(self) -> list[Section]:
+        return change_sections(self.fit)
+
+    def changes(self) -> list[str]:
+        return change_sentences(self.fit)
 
     def listing(self) -> Section:
         parameters = self.fits.select(pl.selectors.float() & ~pl.selectors.ends_with("_se"))

@@ -91,12 +91,12 @@ class ReserveView(FitView):
 
     def findings(self) -> list[Section]:
         if (since := self.result.since) is None:
-            return []
+            return super().findings()
         about = (
             f"From the end of {self.portfolio.calendar.label(since)} to the end of {self.portfolio.as_of}. "
             "The opening reserve is what the same model would have set then."
         )
-        return [Section("Roll-forward", [about], Table(self.movements(), {"Amount": "cents"}))]
+        return [*super().findings(), Section("Roll-forward", [about], Table(self.movements(), {"Amount": "cents"}))]
 
     def product_charts(self) -> dict[str, Chart]:
         claims = self.result.liability.claims
