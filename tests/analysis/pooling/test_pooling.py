@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
-from wfjax.analysis.pooling.calibration import PastForecasts, shared_variances, variance_scale, widened_step
 from wfjax.analysis.pooling.hierarchy import Evidence, Pool
+from wfjax.analysis.posterior.shared_errors import shared_variances
 from wfjax.models.prior import Block
 
 BLOCK = Block((1.0, -1.0), (2.0, 1.0), (1.0, 0.5))
@@ -48,23 +48,6 @@ def test_the_spread_between_products_is_learned_through_noise():
     readings = random.multivariate_normal([0, 0], spread, 4000) + random.normal(size=(4000, 2)) / np.sqrt(precisions)
     learned = Pool.guess([BLOCK], 4000).given(evidence_of(readings, precisions)).learn()
     np.testing.assert_allclose(learned.covariances[0], spread, atol=0.015)
-
-
-@pytest.mark.parametrize("scale", [1, 4])
-def test_calibration_finds_how_much_too_narrow_the_intervals_were(scale):
-    random = np.random.default_rng(0)
-    mean = random.uniform(5, 200, 5000)
-    outcome = random.poisson(mean * random.gamma(25 / scale, scale / 25, len(mean)))
-    assert variance_scale(PastForecasts(mean, mean + mean**2 / 25, outcome, mean * 0, mean * 0)) == pytest.approx(
-        scale, rel=0.15
-    )
-
-
-@pytest.mark.parametrize(("miss", "step"), [(1.0, 1e-4), (1.1, 0.01 / 3.5)])
-def test_past_misses_of_the_portfolios_total_widen_its_interval(miss, step):
-    mean = np.full(60_000, 100.0)
-    past = PastForecasts(mean, mean, miss * mean, np.arange(len(mean)) % 60, np.full(len(mean), 6))
-    assert widened_step(past, 0.0, 1e-4, 1.0) == pytest.approx(step, rel=0.05)
 
 
 @pytest.mark.parametrize("common", [0, 0.1])
