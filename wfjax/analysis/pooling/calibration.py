@@ -31,7 +31,7 @@ Cases = Float[np.ndarray, " case"]
 # These are judgements, made with the simulated regimes and the real fleets of docs/accuracy.md in view.
 SCALES = np.geomspace(0.25, 16, 25)
 # The prior standard deviation of log s.
-LOG_SCALE_DEVIATION = 0.6
+LOG_SCALE_DEVIATION = 0.35
 DEGREES_OF_FREEDOM = 6
 # Past forecasts overlap, so this many count as one.
 OVERLAP = 4.0

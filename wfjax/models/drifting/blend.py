@@ -38,9 +38,9 @@ from wfjax.models.prior import Block, row_variances
 HALF_SAY_CLAIMS = 3.0
 # The next three were chosen by the interval score on the real fleets of docs/accuracy.md. They weigh the structural
 # model's variance and the forecasters' disagreement, and damp what the variance grows by beyond the first period's.
-STRUCTURAL_VARIANCE = 0.75
-DISAGREEMENT = 2.5
-LARGEST_GROWTH = 0.6
+STRUCTURAL_VARIANCE = 0.65
+DISAGREEMENT = 6.0
+LARGEST_GROWTH = 0.35
 
 
 class BlendFit(NamedTuple):

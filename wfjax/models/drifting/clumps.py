@@ -8,7 +8,7 @@ If the rate is smooth over them, then
 
     E[(d - s p)^2 / s] = c p (1 - p)
 
-The estimate sums both sides over all such triples, with the largest terms cut down so that a spike does not decide it.
+The estimate sums both sides over all such triples, less those of wild periods, and with the largest terms cut down.
 Triples run along a cohort, where calendar shocks add to them, and across the ages of one period, where bad batches do.
 Clumps add to both, so the smaller estimate is taken. Multiplying all counts by a number multiplies it by that number.
 
@@ -20,13 +20,16 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from wfjax.models.drifting.cohort_effects import Cells
+from wfjax.models.drifting.gamma_filter import ByPeriod
 from wfjax.models.likelihood import Scalar
 
-# These four are judgements. The first ages are left out, since the rate is seldom smooth there.
+# These five are judgements. The first ages are left out, since the rate is seldom smooth there.
 FIRST_SMOOTH_AGE = 2
+# A period whose own estimate is this many times the median period's is left out, with its neighbours.
+WILD_PERIOD = 25.0
 # No triple counts for more than this many times its expected term.
 LARGEST_TERM = 8.0
 # Triples across ages are used only if there are at least this share as many as along cohorts.
@@ -59,7 +62,11 @@ def clump_evidence(time: Cells, claims: Cells) -> ClumpEvidence:
     weights = used * shares * (1 - shares)
     terms = used * (middle_claims - totals * shares) ** 2 / jnp.maximum(totals, 1e-30)
 
-    # Start from the mean absolute term, which a spike moves little.
+    calm = jnp.stack([_calm_periods(terms[0].sum(axis=1), weights[0].sum(axis=1)), np.ones(len(time), bool)])
+    weights = weights * calm[..., None]
+    terms = terms * calm[..., None]
+
+    # Start from the mean absolute term, which a bad batch moves little.
     weight = weights.sum(axis=(1, 2))
     divisor = jnp.maximum(weight, 1e-30)
     sizes = SQUARE_OVER_ABSOLUTE * (jnp.sqrt(terms * weights + 1e-30).sum(axis=(1, 2)) / jnp.maximum(weight, 1e-6)) ** 2
@@ -67,6 +74,16 @@ def clump_evidence(time: Cells, claims: Cells) -> ClumpEvidence:
         sizes = jnp.minimum(terms, LARGEST_TERM * sizes[:, None, None] * weights).sum(axis=(1, 2)) / divisor
     size = jnp.where(weight[1] > FEWEST_ACROSS * weight[0], sizes.min(), sizes[0])
     return ClumpEvidence(size, weight[0])
+
+
+def _calm_periods(terms: ByPeriod, weights: ByPeriod) -> Bool[Array, " period"]:
+    """Return False for the periods whose triples along the cohorts hold a spike."""
+    sizes = terms / jnp.maximum(weights, 1e-30)
+    used = weights > 0
+    # A period is wild if it is that far above the median one, and so above at least half of them.
+    far_below = (used & (WILD_PERIOD * sizes < sizes[:, None])).sum(axis=1)
+    wild = jnp.pad(used & (2 * far_below > used.sum()), 1)
+    return ~(wild[:-2] | wild[1:-1] | wild[2:])
 
 
 def _triples(cells: Cells) -> tuple[Float[Array, "2 period age"], Cells, Float[Array, "2 period age"]]:

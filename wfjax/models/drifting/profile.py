@@ -59,7 +59,9 @@ ROUNDS = 3
 NEWTON_STEPS = 3
 LONGEST_STEP = 1.5  # in the log rate of any age seen
 # How far a year or more of a product's own ages may carry its log rate at later ages, before that is damped.
-REACH = 1.2
+REACH = 0.7
+# The same, for a product that clearly follows a plain power law.
+PLAIN_REACH = 2.0
 # Nor does the rate rise there faster than age to this power, which is steeper than most wear-out.
 STEEPEST_POWER = 5.0
 
@@ -144,6 +146,10 @@ def fit_profile(
     # With a shape of 0 each period's level is free, which leaves the splits alone.
     time = time * effects.by_cell()
     score, information, expected, jacobian = _expand(point, basis, time, claims, period_shape=0.0)
+    # The splits say nothing of the constant. Left to rounding, its information could come out negative.
+    shaping = np.arange(SIZE) > 0
+    score = score * shaping
+    information = information * np.outer(shaping, shaping)
     covariance = invert(whole_precision + jnp.pad(information, (0, len(prior.mean) - SIZE)))
     score_at_prior = score + information @ (point - mean)
     after_splits = Normal(prior.mean + covariance[:, :SIZE] @ score_at_prior, covariance)
@@ -169,7 +175,9 @@ def fit_profile(
     )
 
 
-def careful_rates(log_rates: ByAge, prior_log_rates: ByAge, seen: AgesSeen, months: Scalar) -> ByAge:
+def careful_rates(
+    log_rates: ByAge, prior_log_rates: ByAge, seen: AgesSeen, plain_chance: Scalar, months: Scalar
+) -> ByAge:
     """Return the log rates, with what they carry beyond the product's oldest age damped.
 
     What older products have shown of later ages is not damped. That is the prior's profile, up to their oldest age.
@@ -179,9 +187,8 @@ def careful_rates(log_rates: ByAge, prior_log_rates: ByAge, seen: AgesSeen, mont
     departures = log_rates - jnp.where(ages > portfolio, prior_log_rates[portfolio], prior_log_rates)
     carried = (departures - departures[own]) * (ages > own)
 
-    steepest = STEEPEST_POWER * seen.aging + 1e-9
-    kept = jnp.where(carried > 0, steepest * jnp.tanh(carried / steepest), carried)
-    reach = REACH * jnp.sqrt(jnp.minimum((own + 1) * months / 12, 1))
+    kept = jnp.minimum(carried, STEEPEST_POWER * seen.aging)
+    reach = (REACH + plain_chance * (PLAIN_REACH - REACH)) * jnp.sqrt(jnp.minimum((own + 1) * months / 12, 1))
     within = jnp.clip(kept, -reach, reach)
     return log_rates - carried + within + reach * jnp.tanh((kept - within) / reach)
 

@@ -37,7 +37,7 @@ CHANGE_DEVIATION = 0.7  # the root of V
 FEWEST_COHORTS = 3
 LADDER = 1.12
 STEPS_PER_DRIFT = 3
-# The precision of each period's log level. It is low, so that a calendar trend is not taken for a change of design.
+# The precision of each period's log level. It is low, so that only a very steep calendar trend passes for a redesign.
 LEVEL_PRECISION = 3.0
 LARGEST_LOG_FACTOR = 3.0
 

@@ -9,7 +9,7 @@ An unusual period does not move the level. What follows it decides what it was:
 
     the claims come back                          a spike, or a dip: the period is left out of the fit
     three months, and three periods, on one side  a step: the level starts again from them
-    one period that undoes a recent step          a step too, at once, as when a recall ends
+    one period back from a recent step            a step too, at once, as when a recall ends
     nothing yet                                   an open spike: left out, but it may last
 
 The rule is our own. The root is Anscombe's: Anscombe, F. J. (1948). The transformation of Poisson, binomial and
@@ -38,7 +38,7 @@ ERROR_MEMORY = 0.95
 # An error says something of s once the count is well above this, and counts for at most three standard deviations.
 INFORMATIVE_CLAIMS = 11.0
 LARGEST_SQUARE = 9.0
-CONFIRMING_PERIODS = 3
+CONFIRMING_PERIODS = 3  # and as many months
 UNDOING_MONTHS = 12.0
 # The chance that an open spike lasts, after none, a third, two thirds and all of the periods that would confirm it.
 LASTING_CHANCES = np.array([0, 0.11, 0.3, 0.5])
@@ -47,7 +47,6 @@ PLAUSIBLE_EXCESS = 7.0
 # Past spikes foretell others, with this half-life in months. None counts for a larger excess than this.
 RECURRENCE_HALF_LIFE = 36.0
 LARGEST_EXCESS = 5.0
-ACCIDENT = 1.0
 
 
 class Spikes(NamedTuple):
@@ -67,6 +66,7 @@ class _State(NamedTuple):
     errors: Float[Array, " 2"]  # discounted sums of squared relative errors and of their weights
     run: Scalar  # unusual periods in a row, negative if they are low
     run_sums: Float[Array, " 2"]  # their claims and expected claims
+    before: Scalar  # the rate before the last step
     undoable: Scalar  # months for which the last step can be undone at once, negative if it went down
     periods: Scalar  # with units at risk
 
@@ -85,7 +85,7 @@ def find_spikes(claims: ByPeriod, expected: ByPeriod, months: Scalar) -> Spikes:
         forecast = _rate(state.level) * exposure * (state.periods > 0)
         noise = 1 + forecast / (state.level[0] + 0.5)
         variance = noise + forecast * jnp.maximum(state.errors[0] / state.errors[1], LEAST_DEVIATION**2)
-        miss = 2 * (jnp.sqrt(count + 3 / 8) - jnp.sqrt(forecast + 3 / 8))
+        miss = _miss(count, forecast)
         unusual = at_risk & (state.periods >= SETTLING_PERIODS) & (miss**2 > THRESHOLD**2 * variance)
         side = unusual * jnp.sign(miss)
 
@@ -93,11 +93,14 @@ def find_spikes(claims: ByPeriod, expected: ByPeriod, months: Scalar) -> Spikes:
         goes_on = side * state.run > 0
         run = goes_on * state.run + side
         run_sums = goes_on * state.run_sums + unusual * period
-        undoes = side * state.undoable < 0
+        former = state.before * exposure
+        as_before = _miss(count, former) ** 2 < THRESHOLD**2 * (1 + former * LEAST_DEVIATION**2)
+        undoes = (side * state.undoable < 0) & as_before
         confirmed = undoes | (jnp.abs(run) >= confirming)
         factor = jnp.where(unusual, _rate(run_sums) / _rate(state.level), 1)
 
-        weight = (forecast / (forecast + INFORMATIVE_CLAIMS * noise)) ** 2
+        # A run is one surprise, or it would soon pass for noise.
+        weight = ~goes_on * (forecast / (forecast + INFORMATIVE_CLAIMS * noise)) ** 2
         square = (jnp.minimum(miss**2, LARGEST_SQUARE * variance) - noise) / jnp.maximum(forecast, 1e-9)
         errors = ERROR_MEMORY * state.errors + (1 - ERROR_MEMORY) * guess + weight * jnp.stack([square, 1])
         level = jnp.where(unusual, state.level, 0.5 ** (months / LEVEL_HALF_LIFE) * state.level + period)
@@ -107,12 +110,13 @@ def find_spikes(claims: ByPeriod, expected: ByPeriod, months: Scalar) -> Spikes:
             errors=jnp.maximum(errors, 0),
             run=run * ~confirmed,
             run_sums=run_sums,
+            before=jnp.where(confirmed, _rate(state.level), state.before),
             undoable=jnp.where(confirmed, side * ~undoes * UNDOING_MONTHS, undoable),
             periods=state.periods + at_risk,
         )
         return after, (unusual, forecast, jnp.abs(run) * confirmed, factor)
 
-    first = _State(0 * guess, guess, zero, 0 * guess, zero, zero)
+    first = _State(0 * guess, guess, zero, 0 * guess, zero, zero, zero)
     last, (unusual, forecasts, lengths, factors) = jax.lax.scan(advance, first, jnp.stack([claims, expected], axis=1))
 
     # A step is confirmed in its run's last period, and began in the first.
@@ -133,9 +137,14 @@ def find_spikes(claims: ByPeriod, expected: ByPeriod, months: Scalar) -> Spikes:
     weights = (expected > 0) * 0.5 ** (places[::-1] * months / RECURRENCE_HALF_LIFE)
     weights = weights / (weights.sum() + GUESS_PERIODS)
     # One spike may be an accident, so only the others raise the mean. All of them widen the interval.
-    mean_excess = weights @ excess - ACCIDENT * (weights * excess).max()
+    mean_excess = weights @ excess - (weights * excess).max()
     variance = weights @ excess**2
     return Spikes(left_out, log_steps, claims, forecasts, open_periods, chance, factor, mean_excess, variance)
+
+
+def _miss(count: Scalar, expected: Scalar) -> Scalar:
+    """Return the difference on a scale where Poisson noise has a variance of 1."""
+    return 2 * (jnp.sqrt(count + 3 / 8) - jnp.sqrt(expected + 3 / 8))
 
 
 def _rate(sums: Float[Array, " 2"]) -> Scalar:

@@ -59,7 +59,7 @@ class Structure(NamedTuple):
     state: Normal  # for the first coming period
     posterior: Normal  # of the fixed coefficients, before the plain power law moves them
     prior_mean: Float[Array, " term"]  # of the profile's coefficients
-    by_prior: Float[Array, "state fixed"]  # the state's covariance with the fixed coefficients, within a member
+    by_prior: Float[Array, "state fixed"]  # the Jacobian of the state's mean in the prior's
     steady_covariance: Float[Array, "main main"]  # see `Profile`
     weights: Float[Array, " member"]
     scores: Float[Array, " member+1"]  # see `FitSummary.member_scores`
@@ -132,7 +132,8 @@ def project(
 
     # An uncertain profile raises the mean rate, as a lognormal's variance does. Drift leaves it where it is.
     log_variance = jnp.tanh(row_variances(basis[:, : profile.MAIN], fitted.steady_covariance))
-    log_rates = profile.careful_rates(basis @ mean[: profile.SIZE], basis @ fitted.prior_mean, seen, clock.months)
+    log_rates = basis @ mean[: profile.SIZE]
+    log_rates = profile.careful_rates(log_rates, basis @ fitted.prior_mean, seen, fitted.plain_chance, clock.months)
     rates = jnp.exp(log_rates + log_variance / 2)
 
     sums = time @ (rates[:, None] * basis)
