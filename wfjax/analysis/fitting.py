@@ -35,8 +35,8 @@ def fit(
         portfolio: From `wfjax.read`.
         model: One of these.
 
-            - `auto`, the default. It fits `blend`: a flexible curve by age times a drifting level, combined with run
-              rates, with priors and calibration from the whole portfolio. It leaves passing spikes out, and follows
+            - `auto`, the default. It nearly always fits `blend`: a flexible curve by age times a drifting level,
+              combined with run rates and calibrated on the whole portfolio. It leaves passing spikes out, and follows
               lasting steps and changes of design. Given a curve it fits `dynamic`, and given rates `tsvr`.
             - `dynamic`: a named curve times a drifting gamma factor, pooled in the same way.
             - `nhpp`, `mnhpp`: a non-homogeneous Poisson process, plain or mixed by a gamma factor, product by product.

@@ -28,6 +28,8 @@ PRIOR_WEIGHTS = np.append(np.ones(len(FORECASTERS)), len(FORECASTERS) / 2) / (1.
 NEAR = 3.0
 FAR = 15.0
 DEGREES_OF_FREEDOM = 4.0
+# Added to the density, whose peak is 1, since the structural model can be sure and wrong. Chosen on the real fleets.
+LEAST_DENSITY = 0.2
 
 
 class Combined(NamedTuple):
@@ -46,7 +48,7 @@ def combine(
     farness = jnp.clip(jnp.log(leads / NEAR) / np.log(FAR / NEAR), 0, 1)
     weights = near_and_far.T @ jnp.stack([1 - farness, farness])
     squares = log_ratios**2 / (variances + 1e-9)
-    weights = weights * (1 + squares / DEGREES_OF_FREEDOM) ** (-(DEGREES_OF_FREEDOM + 1) / 2)
+    weights = weights * (LEAST_DENSITY + (1 + squares / DEGREES_OF_FREEDOM) ** (-(DEGREES_OF_FREEDOM + 1) / 2))
     weights = weights / weights.sum(axis=0)
 
     mean = (weights * log_ratios).sum(axis=0)

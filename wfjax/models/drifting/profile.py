@@ -59,7 +59,7 @@ ROUNDS = 3
 NEWTON_STEPS = 3
 LONGEST_STEP = 1.5  # in the log rate of any age seen
 # How far a year or more of a product's own ages may carry its log rate at later ages, before that is damped.
-REACH = 0.7
+REACH = 0.6
 # The same, for a product that clearly follows a plain power law.
 PLAIN_REACH = 2.0
 # Nor does the rate rise there faster than age to this power, which is steeper than most wear-out.

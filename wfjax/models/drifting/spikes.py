@@ -42,7 +42,7 @@ CONFIRMING_PERIODS = 3  # and as many months
 UNDOING_MONTHS = 12.0
 # The chance that an open spike lasts, after none, a third, two thirds and all of the periods that would confirm it.
 LASTING_CHANCES = np.array([0, 0.11, 0.3, 0.5])
-# A spike with a larger excess over the level is less likely to last, in proportion.
+# No open spike raises the mean more than one with this excess over the level. Larger ones are less likely to last.
 PLAUSIBLE_EXCESS = 7.0
 # Past spikes foretell others, with this half-life in months. None counts for a larger excess than this.
 RECURRENCE_HALF_LIFE = 36.0
@@ -129,8 +129,10 @@ def find_spikes(claims: ByPeriod, expected: ByPeriod, months: Scalar) -> Spikes:
     open_periods = jnp.abs(last.run)
     factor = jnp.where(open_periods > 0, factors[-1], 1)
     thirds = 3 * open_periods / confirming
-    chance = jnp.maximum(1 - jnp.abs(thirds - np.arange(4)), 0) @ LASTING_CHANCES
-    chance = chance / jnp.maximum((factor - 1) / PLAUSIBLE_EXCESS, 1)
+    largest_rise = PLAUSIBLE_EXCESS * _lasting_chance(thirds)
+    # A whole quarter says more than a month, and counts for one more third.
+    chance = _lasting_chance(thirds + (open_periods > 0) * (months >= 3))
+    chance = jnp.minimum(chance, largest_rise / jnp.maximum(factor - 1, 1e-9))
 
     passed = left_out & (places[::-1] >= open_periods)
     excess = passed * jnp.clip(claims / jnp.maximum(forecasts, 0.5) - 1, 0, LARGEST_EXCESS)
@@ -140,6 +142,11 @@ def find_spikes(claims: ByPeriod, expected: ByPeriod, months: Scalar) -> Spikes:
     mean_excess = weights @ excess - (weights * excess).max()
     variance = weights @ excess**2
     return Spikes(left_out, log_steps, claims, forecasts, open_periods, chance, factor, mean_excess, variance)
+
+
+def _lasting_chance(thirds: Scalar) -> Scalar:
+    """Interpolate `LASTING_CHANCES`."""
+    return jnp.maximum(1 - jnp.abs(thirds - np.arange(len(LASTING_CHANCES))), 0) @ LASTING_CHANCES
 
 
 def _miss(count: Scalar, expected: Scalar) -> Scalar:

@@ -41,6 +41,7 @@ class Ranking(NamedTuple):
     """How well each simple curve fits one product. Log-likelihoods are without their constant."""
 
     scores: Float[Array, " curve"]  # of the simple curves; higher is better
+    noise_level: Scalar  # the log-likelihood that the true curve would have
     try_mixture: Bool[Array, ""]
 
 
@@ -73,7 +74,9 @@ def rank_simple_curves(totals: AgeTotals) -> Ranking:
     saturated = nhpp_kernel(own_rates, totals)
     ages = (totals.exposure > 0).sum()
     claims = totals.claims.sum()
+    # Fitting a cell exactly gains about 1/2 from noise, and a lone claim stands for the empty cells around it too.
+    noise_level = saturated - (totals.claims > 0).sum() / 2 - (totals.claims == 1).sum() / 2
     # The mixture is slow to fit, and can win only where the best simple curve leaves more misfit than noise does.
     misfit = saturated - scores.max() - ages / 2
     try_mixture = (misfit > _mixture_penalty(totals)) & (ages >= MIXTURE_AGES) & (claims >= MIXTURE_CLAIMS)
-    return Ranking(scores, try_mixture)
+    return Ranking(scores, noise_level, try_mixture)
