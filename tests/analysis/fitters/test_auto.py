@@ -3,6 +3,8 @@ import polars as pl
 import pytest
 
 import wfjax
+from benchmarks import changes, fleets
+from benchmarks.fleet_data import bundled_cars
 from benchmarks.regimes import REGIMES, judge
 from wfjax.datasets.published import luxury_car_ages
 
@@ -64,3 +66,55 @@ def test_the_dynamic_model_finds_the_drift(drift):
     world = wfjax.datasets.simulate(60, 36, drift=drift, units=2000, first_year=0.05)
     fits = wfjax.fit(world.portfolio(), "dynamic", curve="weibull").to_frame()
     assert fits["drift"].median() == pytest.approx(drift, abs=0.025)
+
+
+@pytest.mark.parametrize("change", [{}, {"factor": 2.5}, {"months": 20, "gradual": True}])
+def test_planned_units_take_after_the_newest_design(change):
+    changed, others = changes.after_redesign(changes.World(), **change)
+    assert np.abs(changed - 1).mean() < 0.12
+    assert np.abs(others - 1).mean() < 0.04
+
+
+def test_a_last_month_that_spikes_is_named_and_moves_the_interval_more_than_the_mean():
+    mean, lo, hi, fit = changes.after_spike(changes.World(), months=1)
+    assert (mean < 2).all()
+    assert np.median(lo) == pytest.approx(1, abs=0.15)
+    assert np.median(hi) == pytest.approx(8, rel=0.15)
+    named = fit.to_frame("spikes").select("product", "period", "kind", "open").rows()
+    assert named == [(f"P{number:02d}", "2023-12", "spike", True) for number in range(changes.CHANGED)]
+
+
+@pytest.mark.parametrize(("months", "ago", "level"), [(3, 0, 8), (1, 3, 1), (4, 1, 1)])
+def test_a_lasting_step_is_followed_and_a_passing_one_is_not(months, ago, level):
+    assert np.median(changes.after_spike(changes.World(), months, ago).mean) == pytest.approx(level, rel=0.1)
+
+
+def test_claims_in_clumps_say_no_more_than_single_ones():
+    world = wfjax.datasets.simulate(60, 36, staggered=True, drift=0.03)
+    means, widths = changes.in_clumps(world.claims, world.sales, as_of=world.as_of)
+    assert (np.abs(means - 1) < 0.08).mean() >= 0.9
+    assert 0.8 < np.median(widths) < 1.3
+
+
+def test_wear_out_is_followed_once_it_shows():
+    worlds = [wfjax.datasets.simulate(1, 42, wear_out=1, units=2000, first_year=0.05, seed=seed) for seed in range(4)]
+    ratios = [wfjax.fit(world.portfolio()).forecast().totals.mean[0] / world.outcome.sum() for world in worlds]
+    np.testing.assert_allclose(ratios, 1, atol=0.15)
+
+
+def test_a_named_curve_serves_a_slow_start_but_not_a_product_with_a_spike():
+    world = wfjax.datasets.simulate(30, 12, curve="inverse-weibull", units=5000, cohorts=1, first_year=(0.03, 0.1))
+    spike = (pl.col("product") == "P01") & (pl.col("claim_month") == world.as_of)
+    claims = world.claims.with_columns(claims=pl.col("claims") * pl.when(spike).then(8).otherwise(1))
+    fit = wfjax.fit(wfjax.read(claims, world.sales, timing="spread"))
+    assert fit.to_frame()["model"].to_list()[:3] == ["blend", "dynamic", "dynamic"]
+    assert fit.to_frame("spikes")["product"][0] == "P01"
+    assert len(fit.to_frame("track_record")) == 3
+    means = fit.forecast().totals.mean
+    assert means[1:].sum() == pytest.approx(world.outcome[1:].sum(), rel=0.15)
+
+
+def test_on_the_real_cars_the_default_beats_the_run_rate_near_and_far():
+    table = fleets.scores(fleets.backtest(bundled_cars(), origins=8))
+    assert table["reach"].to_list() == ["near", "far"]
+    assert table["vs run rate"].max() < 0.95

@@ -57,6 +57,8 @@ def slow_weights(origins, months):
             is_near = round(end * months, 6) <= weighting.NEAR_MONTHS
             for product, forecaster in np.ndindex(forecasts.shape[:2]):
                 error = abs(forecasts[product, forecaster, start:end].sum() - claims[product, start:end].sum())
+                noise = forecasts[product, :, start:end].mean(axis=0).sum() + weighting.NOISE_CLUMPS
+                error = (error**2 + noise) ** 0.5 - noise**0.5
                 losses[0, forecaster] += error / (end - start) ** 0.5 * (1 if is_near else weighting.OTHER_REACH)
                 losses[1, forecaster] += error / (end - start) ** 0.5 * (weighting.OTHER_REACH if is_near else 1)
             start = end
@@ -145,3 +147,10 @@ def test_the_correlation_of_products_errors_is_found_from_the_portfolios_totals(
             PastTrial(mean, clump * mean + shared**2, shared, mean[:, None], outcome, np.full((100, 1), clump))
         )
     assert error_correlation(trials, scale, 1.0) == pytest.approx(correlation, rel=0.35, abs=0.015)
+
+
+def test_rare_claims_do_not_reward_a_forecaster_that_is_too_low():
+    random = np.random.default_rng(0)
+    means = np.broadcast_to(random.uniform(0.01, 0.1, (2000, 1)), (2000, 24))
+    trial = trial_of(means[:, None] * np.array([0.7, 1, 1.3])[:, None], random.poisson(means))
+    assert weighting.forecaster_weights([trial], np.ones(3) / 3, 1.0).argmax(axis=1).tolist() == [1, 1]

@@ -36,7 +36,8 @@ def test_clumps_of_mixed_sizes_give_the_ratio_of_variance_to_mean():
 def test_a_single_cohort_is_read_along_its_ages():
     time = TIME * (PERIODS == AGES)
     sizes = [evidence(time, simulate(5, 20, time=time, seed=seed)).size for seed in range(40)]
-    assert np.mean(sizes) == pytest.approx(5, rel=0.15)
+    # With so few triples, cutting outliers down takes about 15% off.
+    assert np.mean(sizes) == pytest.approx(5, rel=0.2)
 
 
 @pytest.mark.parametrize("multiple", [0.5, 3, 1000])
@@ -62,7 +63,6 @@ def test_other_scatter_is_not_taken_for_clumps(name):
     assert evidence(TIME, simulate(3, 20, DISTURBANCES[name])).size == pytest.approx(3, rel=0.2)
 
 
-@pytest.mark.xfail(reason="a spike outweighs the cap on single terms")
 @pytest.mark.parametrize("time", [TIME, TIME * (PERIODS == AGES)], ids=["bad batches", "a single cohort"])
 def test_a_spike_does_not_decide_the_size_where_triples_across_ages_are_no_help(time):
     assert evidence(time, simulate(1, 200, SPIKE * BATCHES, time)).size < 2

@@ -27,7 +27,7 @@ def slow_spikes(claims, expected, months):
     errors = guess
     level_claims = level_expected = 0.0
     run, run_side, factor = [], 0, 1.0
-    undoable_side, step_period = 0, 0
+    undoable_side, step_period, former_rate = 0, 0, 0
     left_out, log_steps, forecasts = np.zeros(len(claims), bool), np.zeros(len(claims)), np.zeros(len(claims))
     for period, (count, exposure) in enumerate(zip(claims, expected, strict=True)):
         seen = np.count_nonzero(expected[:period])
@@ -38,12 +38,13 @@ def slow_spikes(claims, expected, months):
         z = 2 * (sqrt(count + 3 / 8) - sqrt(forecast + 3 / 8)) / sqrt(variance)
 
         errors = rule.ERROR_MEMORY * errors + (1 - rule.ERROR_MEMORY) * guess
-        if forecast > 0:
+        usual = exposure == 0 or seen < rule.SETTLING_PERIODS or abs(z) <= rule.THRESHOLD
+        if forecast > 0 and (usual or not run or np.sign(z) != run_side):
             weight = (forecast / (forecast + rule.INFORMATIVE_CLAIMS * noise)) ** 2
             square = (min(z**2, rule.LARGEST_SQUARE) * variance - noise) / forecast
             errors = np.maximum(errors + weight * np.array([square, 1]), 0)
 
-        if exposure == 0 or seen < rule.SETTLING_PERIODS or abs(z) <= rule.THRESHOLD:
+        if usual:
             kept = 0.5 ** (months / rule.LEVEL_HALF_LIFE)
             level_claims, level_expected = kept * level_claims + count, kept * level_expected + exposure
             run = []
@@ -55,16 +56,23 @@ def slow_spikes(claims, expected, months):
         left_out[period] = True
         factor = (claims[run].sum() + 0.5) / expected[run].sum() / rate
         undoes = side == -undoable_side and (period - 1 - step_period) * months < rule.UNDOING_MONTHS
+        former = former_rate * exposure
+        miss = 2 * (sqrt(count + 3 / 8) - sqrt(former + 3 / 8))
+        undoes = undoes and abs(miss) < rule.THRESHOLD * sqrt(1 + former * rule.LEAST_DEVIATION**2)
         if undoes or len(run) == periods_to_confirm(months):
+            former_rate = rate
             left_out[run] = False
             log_steps[run[0]] = log(factor)
             level_claims, level_expected = claims[run].sum(), expected[run].sum()
             undoable_side, step_period, run = 0 if undoes else side, period, []
 
     factor = factor if run else 1.0
-    chance = np.interp(len(run) / periods_to_confirm(months), np.linspace(0, 1, 4), rule.LASTING_CHANCES)
-    if factor - 1 > rule.PLAUSIBLE_EXCESS:
-        chance *= rule.PLAUSIBLE_EXCESS / (factor - 1)
+    share = len(run) / periods_to_confirm(months)
+    plain, chance = np.interp(
+        [share, share + (months == QUARTER and bool(run)) / 3], np.linspace(0, 1, 4), rule.LASTING_CHANCES
+    )
+    if chance * (factor - 1) > plain * rule.PLAUSIBLE_EXCESS:
+        chance = plain * rule.PLAUSIBLE_EXCESS / (factor - 1)
 
     weights, excess = np.zeros((2, len(claims)))
     for period in np.flatnonzero(expected):
@@ -131,10 +139,7 @@ def test_spikes_that_recur_raise_the_mean_more_than_a_lone_one():
     assert 0 <= lone.mean_excess < recurring.mean_excess < 4 / 12
 
 
-@pytest.mark.parametrize(
-    "months",
-    [pytest.param(WEEK, marks=pytest.mark.xfail(reason="a long run widens its own threshold")), MONTH, QUARTER],
-)
+@pytest.mark.parametrize("months", [WEEK, MONTH, QUARTER])
 @pytest.mark.parametrize("factor", [5, 0.05])
 def test_an_open_spike_grows_likelier_to_last_until_it_is_a_step(factor, months):
     needed = periods_to_confirm(months)
@@ -159,7 +164,6 @@ def test_the_end_of_a_recall_is_a_step_at_once():
     assert found.log_steps.sum() == pytest.approx(0, abs=0.02)
 
 
-@pytest.mark.xfail(reason="any unusual period on the other side is taken to undo a step")
 @pytest.mark.parametrize(("step", "last"), [(5, 0), (0.2, 4)])
 def test_a_period_far_from_the_old_level_does_not_undo_a_step(step, last):
     found = ending_in(*[step] * (periods_to_confirm(MONTH) + 2), last)

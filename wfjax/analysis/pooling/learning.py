@@ -2,8 +2,8 @@
 
 A sample of products is refitted at several earlier origins, oldest first. Each refit sharpens the priors for the next,
 and its forecasts, which saw nothing after their origin, are set beside what followed. Their errors weigh the model's
-forecasters (`weighting`) and set the width of its intervals (`calibration`). The last refit is at the
-present. A portfolio that is larger than the sample is then fitted whole under what was learned.
+forecasters (`weighting`) and set the width of its intervals (`calibration`). The last refit is at the present. A
+portfolio that is larger than the sample is then fitted whole under what was learned.
 """
 
 from collections.abc import Callable

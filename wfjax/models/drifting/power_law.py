@@ -1,4 +1,4 @@
-"""The special case of `blend` in which a product follows a plain power law, with no bend, ramps or seasons.
+"""The structural model's special case in which a product follows a plain power law, with no bend, ramps or seasons.
 
 Its first cell keeps a rate of its own. The case sets some coefficients to 0, so its Bayes factor is the Savage-Dickey
 density ratio:
