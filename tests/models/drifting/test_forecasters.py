@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from wfjax.models.drifting.combination import DEGREES_OF_FREEDOM, FAR, NEAR, PRIOR_WEIGHTS, combine
+from wfjax.models.drifting.combination import DEGREES_OF_FREEDOM, FAR, LEAST_DENSITY, NEAR, PRIOR_WEIGHTS, combine
 from wfjax.models.drifting.simple import FADE, FADING, FLAT, FORECASTERS, HELD, simple_curves, simple_levels
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -71,7 +71,8 @@ def test_each_period_is_a_geometric_mean_under_student_weights(seed, months):
 
     for period, x in enumerate(log_ratios.T):
         farness = np.interp(np.log((period + 1) * months), np.log([NEAR, FAR]), [0, 1])
-        weights = (near + farness * (far - near)) * stats.t.pdf(x, DEGREES_OF_FREEDOM, scale=variances[period] ** 0.5)
+        law = stats.t(DEGREES_OF_FREEDOM, scale=variances[period] ** 0.5)
+        weights = (near + farness * (far - near)) * (LEAST_DENSITY + law.pdf(x) / law.pdf(0))
         assert np.exp(means[period]) == pytest.approx(stats.gmean(np.exp(x), weights=weights))
         assert disagreement[period, period] == pytest.approx(np.cov(x, aweights=weights, ddof=0))
     assert np.linalg.eigvalsh(disagreement).min() > -1e-12
@@ -83,7 +84,7 @@ def test_with_even_weights_the_disagreement_is_the_forecasters_covariance():
     np.testing.assert_allclose(found.disagreement, np.cov(log_ratios.T, ddof=0), atol=1e-9)
 
 
-@pytest.mark.parametrize(("weights", "wanted"), [(PRIOR_WEIGHTS, 0), (np.eye(COUNT + 1)[0], 30)])
+@pytest.mark.parametrize(("weights", "wanted"), [(np.eye(COUNT + 1)[-1], 0), (np.eye(COUNT + 1)[0], 30)])
 def test_wild_forecasters_beside_a_certain_model_are_finite_in_single_precision(weights, wanted):
     log_ratios = np.vstack([np.full((COUNT, HORIZON), 30.0), np.zeros(HORIZON)])
     with jax.enable_x64(False):

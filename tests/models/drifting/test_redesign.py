@@ -34,8 +34,9 @@ def dense_update(last, shapes, expected, levels, claims, batch_variance, ages):
 
     # The response is centred on the priors' means, at which each level is 1 and there is no change.
     response = claims[periods, cell_ages] / means - 1 + columns @ last.effects
-    response -= dummies @ (1 / levels - 1) + terms @ term_covariance @ ages.prior_score
-    null = np.diag(1 / weights) + dummies @ dummies.T / rule.LEVEL_PRECISION + terms @ term_covariance @ terms.T
+    response -= dummies @ -np.log(levels) + terms @ term_covariance @ ages.prior_score
+    level_variances = 1 / rule.LEVEL_PRECISION + np.log(levels) ** 2
+    null = np.diag(1 / weights) + (dummies * level_variances) @ dummies.T + terms @ term_covariance @ terms.T
 
     variance = rule.CHANGE_DEVIATION**2
     log_densities, betas, variances = np.zeros((3, columns.shape[1]))
@@ -44,7 +45,15 @@ def dense_update(last, shapes, expected, levels, claims, batch_variance, ages):
         log_densities[shape] = stats.multivariate_normal.logpdf(response, cov=covariance)
         gain = variance * np.linalg.solve(covariance, column)
         betas[shape], variances[shape] = gain @ response, variance * (1 - gain @ column)
-    log_densities = np.append(log_densities, stats.multivariate_normal.logpdf(response, cov=null))
+    no_change = stats.multivariate_normal.logpdf(response, cov=null)
+
+    # Each run of batches is a model of its own, and a shape must beat the likeliest among its cohorts.
+    run_odds = np.zeros(len(log_densities))
+    for newer, older in zip(*np.nonzero(shapes.run_odds), strict=True):
+        column = columns[:, older] - columns[:, newer]
+        density = stats.multivariate_normal.logpdf(response, cov=null + variance * np.outer(column, column))
+        run_odds[newer] = max(run_odds[newer], shapes.run_odds[newer, older] * np.exp(density - no_change))
+    log_densities = np.append(log_densities - np.log1p((shapes.rivals * run_odds).max(axis=1)), no_change)
     with np.errstate(divide="ignore"):
         chances = special.softmax(log_densities + np.log(np.append(shapes.prior_odds, 1)))[:-1]
     effects = chances * betas
@@ -110,6 +119,12 @@ def test_other_changes_are_not_taken_for_a_redesign(factors):
     assert np.abs(settle(expected * factors, expected, 0.2)).max() < 0.05
 
 
+@pytest.mark.parametrize("bad", [[SIZE - 2], [SIZE - 3], range(SIZE - 7, SIZE - 3)])
+def test_recent_bad_batches_that_have_ended_are_not_a_redesign(bad):
+    expected = 50.0 * (PERIODS >= AGES)
+    assert np.abs(settle(expected * np.where(np.isin(COHORTS, bad), 6, 1), expected, 0.0)).max() < 0.05
+
+
 def test_a_product_without_units_keeps_the_prior_in_single_precision():
     nothing = np.zeros((SIZE, SIZE))
     with jax.enable_x64(False):
@@ -119,7 +134,7 @@ def test_a_product_without_units_keeps_the_prior_in_single_precision():
 def test_each_shape_is_a_step_or_an_even_drift_along_the_cohorts_that_were_sold():
     sold = np.random.default_rng(0).random(40) < 0.8
     count = sold.sum()
-    columns, odds = shapes_of(sold)
+    columns, odds, *_ = shapes_of(sold)
     kinds = set()
     for column in columns[sold].T[odds > 0]:
         latest = np.count_nonzero(column > -1)

@@ -27,7 +27,8 @@ def slow_spikes(claims, expected, months):
     errors = guess
     level_claims = level_expected = 0.0
     run, run_side, factor = [], 0, 1.0
-    undoable_side, step_period, former_rate = 0, 0, 0
+    undoable_side = step_start = step_period = former_rate = 0
+    news, sides, long_spike = [], np.zeros(len(claims)), np.zeros(len(claims), bool)
     left_out, log_steps, forecasts = np.zeros(len(claims), bool), np.zeros(len(claims)), np.zeros(len(claims))
     for period, (count, exposure) in enumerate(zip(claims, expected, strict=True)):
         seen = np.count_nonzero(expected[:period])
@@ -55,16 +56,37 @@ def slow_spikes(claims, expected, months):
         run_side = side
         left_out[period] = True
         factor = (claims[run].sum() + 0.5) / expected[run].sum() / rate
-        undoes = side == -undoable_side and (period - 1 - step_period) * months < rule.UNDOING_MONTHS
+        sides[period] = side
         former = former_rate * exposure
-        miss = 2 * (sqrt(count + 3 / 8) - sqrt(former + 3 / 8))
-        undoes = undoes and abs(miss) < rule.THRESHOLD * sqrt(1 + former * rule.LEAST_DEVIATION**2)
-        if undoes or len(run) == periods_to_confirm(months):
-            former_rate = rate
-            left_out[run] = False
-            log_steps[run[0]] = log(factor)
-            level_claims, level_expected = claims[run].sum(), expected[run].sum()
-            undoable_side, step_period, run = 0 if undoes else side, period, []
+        past_former = (
+            side * 2 * (sqrt(count + 3 / 8) - sqrt(former + 3 / 8)) / sqrt(1 + former * rule.LEAST_DEVIATION**2)
+        )
+        undoes = side == -undoable_side and (period - 1 - step_period) * months < rule.UNDOING_MONTHS
+        undoes = undoes and past_former < rule.THRESHOLD
+        if len(run) == 1 and not undoes:
+            news.append(period)
+        if not undoes and len(run) < periods_to_confirm(months) * (1 if claims[run].any() else rule.GAP_PATIENCE):
+            continue
+
+        left_out[run] = False
+        log_steps[run[0]] = log(factor)
+        level_claims, level_expected = claims[run].sum(), expected[run].sum()
+        if not undoes:
+            undoable_side, step_start, step_period, former_rate = side, run[0], period, rate
+        elif past_former > -rule.THRESHOLD:
+            undoable_side = 0
+            log_steps[step_start : period + 1] = 0
+            left_out[step_start:period] = long_spike[step_start:period] = True
+            forecasts[step_start:period] = former_rate * expected[step_start:period]
+        run = []
+
+    def is_recent(period):
+        return 0 <= (len(claims) - 1 - period) * months < 24
+
+    year = round(12 / months)
+    echoes = any(is_recent(period + year) and sides[period + year] == sides[period] for period in news)
+    if echoes or sum(map(is_recent, news)) >= rule.HABIT:
+        left_out[:], log_steps[:], run = False, 0, []
 
     factor = factor if run else 1.0
     share = len(run) / periods_to_confirm(months)
@@ -77,10 +99,11 @@ def slow_spikes(claims, expected, months):
     weights, excess = np.zeros((2, len(claims)))
     for period in np.flatnonzero(expected):
         weights[period] = 0.5 ** ((len(claims) - 1 - period) * months / rule.RECURRENCE_HALF_LIFE)
-        if left_out[period] and period not in run:
+        if left_out[period] and period not in run and not long_spike[period]:
             excess[period] = min(max(claims[period] / max(forecasts[period], 0.5) - 1, 0), rule.LARGEST_EXCESS)
     weights /= weights.sum() + rule.GUESS_PERIODS
-    mean_excess = sum(weights * excess) - max(weights * excess)
+    largest = np.convolve(weights * excess, np.ones(periods_to_confirm(months) - 1)).max()
+    mean_excess = sum(weights * excess) - largest
     return Spikes(left_out, log_steps, claims, forecasts, len(run), chance, factor, mean_excess, weights @ excess**2)
 
 
@@ -135,7 +158,7 @@ def test_a_spike_or_a_dip_is_left_out_and_does_not_move_the_level(factor):
 
 
 def test_spikes_that_recur_raise_the_mean_more_than_a_lone_one():
-    lone, recurring = ending_in(5, *[1] * 11), ending_in(*[5, *[1] * 11] * 3)
+    lone, recurring = ending_in(5, *[1] * 13), ending_in(*[5, *[1] * 13] * 3)
     assert 0 <= lone.mean_excess < recurring.mean_excess < 4 / 12
 
 
@@ -157,11 +180,28 @@ def test_an_open_spike_grows_likelier_to_last_until_it_is_a_step(factor, months)
     assert np.exp(found.log_steps[-needed]) == pytest.approx(factor, rel=0.05)
 
 
-def test_the_end_of_a_recall_is_a_step_at_once():
+def test_a_recall_that_has_ended_is_left_out_whole():
     length = periods_to_confirm(MONTH) + 2
     found = ending_in(*[10] * length, 1)
-    assert (places(found.left_out), places(found.log_steps)) == ([], [-length - 1, -1])
-    assert found.log_steps.sum() == pytest.approx(0, abs=0.02)
+    assert (places(found.left_out), places(found.log_steps)) == (list(range(-length - 1, -1)), [])
+    assert found.expected[-2] == pytest.approx(USUAL, rel=0.02)
+    assert found.mean_excess == 0
+
+
+def test_a_recall_that_tapers_off_is_followed_down():
+    found = ending_in(*[8] * 5, 2)
+    assert places(found.log_steps) == [-6, -1]
+    assert np.exp(found.log_steps.sum()) == pytest.approx(2, rel=0.05)
+
+
+def test_empty_months_are_a_gap_and_not_a_step():
+    found = ending_in(0, 0, 0, 4, 1)
+    assert (places(found.left_out), places(found.log_steps)) == ([-5, -4, -3, -2], [])
+
+
+def test_a_sharp_season_is_neither_spikes_nor_steps():
+    found = ending_in(*[*[6] * 6, *[1] * 6] * 3)
+    assert (places(found.left_out), places(found.log_steps), found.lasting_chance) == ([], [], 0)
 
 
 @pytest.mark.parametrize(("step", "last"), [(5, 0), (0.2, 4)])

@@ -140,6 +140,8 @@ class Blend:
         lasting = 1 + chance * (spikes.lasting_factor - 1)
         square = 1 + chance * (spikes.lasting_factor**2 - 1)
         levels = projected.levels * jnp.exp(combined.log_ratios) * (1 + spikes.mean_excess) * lasting
+        # Far beyond a young product's ages, anything may happen.
+        reach = jnp.maximum(np.arange(len(future)) / (fitted.oldest.own + 1), 1)
         mean, covariance, shared = outlook(
             levels[:, None] * projected.rates * widths,
             log_covariance * square / lasting**2,
@@ -149,7 +151,7 @@ class Blend:
             fitted.attrition,
             self.calibration,
             history.repairable,
-            Dispersion(fitted.clump_size, spikes.variance, LARGEST_GROWTH + 2 * variances[0]),
+            Dispersion(fitted.clump_size, spikes.variance, LARGEST_GROWTH * reach + 2 * variances[0]),
         )
         covariance += (square / lasting**2 - 1) * jnp.outer(mean, mean)
         forecasters = mean * jnp.exp(log_ratios - combined.log_ratios)

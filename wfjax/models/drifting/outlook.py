@@ -53,7 +53,7 @@ class Dispersion(NamedTuple):
 
     clump_size: Scalar | float = 1.0
     spike_variance: Scalar | float = 0.0  # relative, and new in each period
-    largest_variance: Scalar | float = LARGEST_RELATIVE_VARIANCE
+    largest_variance: Float[Array, " horizon"] | float = LARGEST_RELATIVE_VARIANCE
 
 
 POISSON = Dispersion()

@@ -11,8 +11,12 @@ I_j be its score and information, once the age profile and the periods' levels h
     Bayes factor of shape j = exp(u_j^2 v_j / 2) sqrt(v_j / V)      with v_j = 1 / (I_j + 1 / V)
     g = sum_j (posterior probability of j) u_j v_j z_j
 
-Cohorts are weighted by 1 / (1 + batch variance * expected claims), so that a bad batch is not taken for a step. Each
-call is one Newton step, from the last g. This is the single effect regression, applied to change points, of:
+A bad batch, or a run of them that has ended, must not be taken for a step. So cohorts are weighted by
+1 / (1 + batch variance * expected claims), and each shape's odds are not against no change alone, but also against such
+runs that end among its cohorts or next to them. A run is the difference of two steps, and the batches' own factors
+take it up.
+
+Each call is one Newton step, from the last g. This is the single effect regression, applied to change points, of:
 
 Wang, G., Sarkar, A., Carbonetto, P. and Stephens, M. (2020). A simple new approach to variable selection in regression,
 with application to genetic fine mapping. Journal of the Royal Statistical Society B 82, 1273-1300.
@@ -23,7 +27,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from wfjax.models.drifting.cohort_effects import Cells, by_cohort_and_age, by_period_and_cohort, on_cells
 from wfjax.models.drifting.gamma_filter import ByPeriod
@@ -37,9 +41,14 @@ CHANGE_DEVIATION = 0.7  # the root of V
 FEWEST_COHORTS = 3
 LADDER = 1.12
 STEPS_PER_DRIFT = 3
-# The precision of each period's log level. It is low, so that only a very steep calendar trend passes for a redesign.
+# The precision of each period's log level. It is low, and lower for a level far from 1, as in Cauchy's distribution,
+# so that a calendar trend or an empty season does not pass for a redesign.
 LEVEL_PRECISION = 3.0
 LARGEST_LOG_FACTOR = 3.0
+# The prior odds of a run of one bad batch, the factor for each further one, and the least as a share of a step's odds.
+BATCH_ODDS = 0.01
+FURTHER_BATCH = 0.2
+LEAST_RUN_SHARE = 0.02
 
 
 class Shapes(NamedTuple):
@@ -47,6 +56,8 @@ class Shapes(NamedTuple):
 
     columns: Float[Array, "cohort shape"]  # z
     prior_odds: Float[Array, " shape"]  # against no change
+    run_odds: Float[Array, "shape shape"]  # of the run between two steps, the newer first
+    rivals: Bool[np.ndarray, "shape shape"]  # whether runs that end at the second shape are rivals of the first
 
 
 class Redesign(NamedTuple):
@@ -73,16 +84,25 @@ class AgeModel(NamedTuple):
 def change_shapes(sold: Float[Array, " cohort"], months: Scalar) -> Shapes:
     """`sold` is 1 for the cohorts with units, and 0 for the others."""
     cohorts = len(sold)
-    ladder = np.unique(np.round(FEWEST_COHORTS * LADDER ** np.arange(100)))
+    # Steps of fewer cohorts than a change needs are there only as the ends of runs.
+    ladder = np.unique(np.round(FEWEST_COHORTS * LADDER ** np.arange(100.0)))
+    ladder = np.concatenate([np.arange(float(FEWEST_COHORTS)), ladder])
     steps = ladder[ladder < max(cohorts, FEWEST_COHORTS + 1)]
-    drifts = steps[::STEPS_PER_DRIFT]
+    drifts = steps[FEWEST_COHORTS::STEPS_PER_DRIFT]
     # Each shape stands for all the places up to the next one of its kind.
-    spans = np.append(np.diff(ladder)[: len(steps)], np.diff(ladder[::STEPS_PER_DRIFT])[: len(drifts)])
+    spans = np.append(np.diff(ladder)[: len(steps)], np.diff(ladder[FEWEST_COHORTS::STEPS_PER_DRIFT])[: len(drifts)])
 
     later = (np.tri(cohorts, k=-1).T @ sold)[:, None]
     columns = -jnp.concatenate([jnp.clip(later + 1 - steps, 0, 1), jnp.minimum(later / drifts, 1)], axis=1)
-    allowed = np.append(steps, drifts) + FEWEST_COHORTS <= sold.sum()
-    return Shapes(columns, months * CHANGES_PER_MONTH / 2 * spans * allowed)
+    sizes = np.append(steps, drifts)
+    allowed = (sizes >= FEWEST_COHORTS) & (sizes + FEWEST_COHORTS <= sold.sum())
+    odds_per_cohort = months * CHANGES_PER_MONTH / 2
+
+    newer, older = np.indices((len(sizes),) * 2)
+    is_run = (newer < older) & (older < len(steps)) & ((newer > 0) | (older < FEWEST_COHORTS))
+    run_odds = jnp.maximum(BATCH_ODDS * FURTHER_BATCH ** np.abs(older - newer - 1), LEAST_RUN_SHARE * odds_per_cohort)
+    rivals = sizes <= LADDER * sizes[:, None] + 1
+    return Shapes(columns, odds_per_cohort * spans * allowed, run_odds * is_run * (sizes <= sold.sum()), rivals)
 
 
 def update_redesign(
@@ -107,8 +127,10 @@ def update_redesign(
     basis = ages.basis
 
     # Take the periods' levels out of the shapes and the profile.
-    level_variances = 1 / (weights.sum(axis=1) + LEVEL_PRECISION)
-    level_steps = level_variances * (residuals.sum(axis=1) - LEVEL_PRECISION * (1 - 1 / levels))
+    log_levels = jnp.log(levels)
+    level_precisions = LEVEL_PRECISION / (1 + LEVEL_PRECISION * log_levels**2)
+    level_variances = 1 / (weights.sum(axis=1) + level_precisions)
+    level_steps = level_variances * (residuals.sum(axis=1) - level_precisions * log_levels)
     level_by_shape = by_period_and_cohort(weights) @ columns
     level_by_term = weights @ basis
     shape_score = by_cohort_and_age(residuals).sum(axis=1) @ columns - level_steps @ level_by_shape
@@ -123,11 +145,21 @@ def update_redesign(
     information = shape_information - term_by_shape.T @ response
     score = shape_score - term_score @ response + information @ last.effects
 
-    variances = 1 / (jnp.maximum(jnp.diag(information), 0) + CHANGE_DEVIATION**-2)
-    means = score * variances
-    log_bayes_factors = (score * means + jnp.log(variances / CHANGE_DEVIATION**2)) / 2
-    log_odds = jnp.where(shapes.prior_odds > 0, log_bayes_factors + jnp.log(shapes.prior_odds + 1e-30), -jnp.inf)
+    own = jnp.diag(information)
+    variances, log_odds = _posterior(score, own, shapes.prior_odds)
+    _, run_log_odds = _posterior(score - score[:, None], own + own[:, None] - 2 * information, shapes.run_odds)
+    # The likeliest rival stands for all of them.
+    log_odds -= jax.nn.softplus(jnp.where(shapes.rivals, run_log_odds.max(axis=1), -jnp.inf).max(axis=1))
     chances = jax.nn.softmax(jnp.append(log_odds, 0))[:-1]
-    means = jnp.clip(means, -LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR)
+    means = jnp.clip(score * variances, -LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR)
     found = Redesign(chances * means, chances * (means**2 + variances))
     return found, response @ (last.effects - found.effects)
+
+
+def _posterior(
+    score: Float[Array, "*shape"], information: Float[Array, "*shape"], prior_odds: Float[Array, "*shape"]
+) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
+    """Return each effect's posterior variance, and its log odds against no change."""
+    variances = 1 / (jnp.maximum(information, 0) + CHANGE_DEVIATION**-2)
+    log_bayes_factors = (score**2 * variances + jnp.log(variances / CHANGE_DEVIATION**2)) / 2
+    return variances, jnp.where(prior_odds > 0, log_bayes_factors + jnp.log(prior_odds + 1e-30), -jnp.inf)
