@@ -29,7 +29,7 @@ NEAR = 3.0
 FAR = 15.0
 DEGREES_OF_FREEDOM = 4.0
 # Added to the density, whose peak is 1, since the structural model can be sure and wrong. Chosen on the real fleets.
-LEAST_DENSITY = 0.2
+LEAST_DENSITY = 0.3
 
 
 class Combined(NamedTuple):

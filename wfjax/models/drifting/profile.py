@@ -59,9 +59,9 @@ ROUNDS = 3
 NEWTON_STEPS = 3
 LONGEST_STEP = 1.5  # in the log rate of any age seen
 # How far a year or more of a product's own ages may carry its log rate at later ages, before that is damped.
-REACH = 0.6
-# The same, for a product that clearly follows a plain power law.
-PLAIN_REACH = 2.0
+REACH = 0.4
+# The same, at a steadiness of 1. Where the level wanders, a rise with age may be no more than that.
+STEADY_REACH = 2.0
 # Nor does the rate rise there faster than age to this power, which is steeper than most wear-out.
 STEEPEST_POWER = 5.0
 
@@ -176,7 +176,7 @@ def fit_profile(
 
 
 def careful_rates(
-    log_rates: ByAge, prior_log_rates: ByAge, seen: AgesSeen, plain_chance: Scalar, months: Scalar
+    log_rates: ByAge, prior_log_rates: ByAge, seen: AgesSeen, steadiness: Scalar, months: Scalar
 ) -> ByAge:
     """Return the log rates, with what they carry beyond the product's oldest age damped.
 
@@ -188,7 +188,7 @@ def careful_rates(
     carried = (departures - departures[own]) * (ages > own)
 
     kept = jnp.minimum(carried, STEEPEST_POWER * seen.aging)
-    reach = (REACH + plain_chance * (PLAIN_REACH - REACH)) * jnp.sqrt(jnp.minimum((own + 1) * months / 12, 1))
+    reach = (REACH + steadiness * (STEADY_REACH - REACH)) * jnp.sqrt(jnp.minimum((own + 1) * months / 12, 1))
     within = jnp.clip(kept, -reach, reach)
     return log_rates - carried + within + reach * jnp.tanh((kept - within) / reach)
 

@@ -51,6 +51,8 @@ FIXED = profile.SIZE + 2 * HARMONICS
 SEASON = slice(profile.SIZE, FIXED)
 # The variance that a step adds to the log level. It need only be large.
 STEP_VARIANCE = 0.25
+# How far a curve can be trusted beyond the ages seen, under each member. A plain power law has 1. A judgement.
+STEADINESS = 0.5 * (MEMBERS.step + MEMBERS.shock <= 0.03)
 
 
 class Structure(NamedTuple):
@@ -133,7 +135,8 @@ def project(
     # An uncertain profile raises the mean rate, as a lognormal's variance does. Drift leaves it where it is.
     log_variance = jnp.tanh(row_variances(basis[:, : profile.MAIN], fitted.steady_covariance))
     log_rates = basis @ mean[: profile.SIZE]
-    log_rates = profile.careful_rates(log_rates, basis @ fitted.prior_mean, seen, fitted.plain_chance, clock.months)
+    steadiness = jnp.maximum(fitted.plain_chance, fitted.weights @ STEADINESS)
+    log_rates = profile.careful_rates(log_rates, basis @ fitted.prior_mean, seen, steadiness, clock.months)
     rates = jnp.exp(log_rates + log_variance / 2)
 
     sums = time @ (rates[:, None] * basis)
