@@ -6,6 +6,8 @@ other constants, were chosen with all the fleets in view, and no run can undo th
 """
 
 from contextlib import nullcontext
+from dataclasses import replace
+from itertools import count
 from unittest.mock import patch
 
 import numpy as np
@@ -14,7 +16,7 @@ import polars as pl
 from benchmarks import fleets
 from benchmarks.fleet_data import fleet_folders, load_fleet
 from benchmarks.measure import print_table
-from wfjax.analysis.pooling import calibration, weighting
+from wfjax.analysis.pooling import calibration, learning, weighting
 from wfjax.models.drifting.blend import Blend
 from wfjax.models.drifting.simple import CURVES, FADING
 
@@ -37,6 +39,31 @@ CANDIDATES = {
 }
 
 
+def replayed(function, results):
+    """Return a stand-in whose nth call gives the nth of `results`, and adds that if it is missing."""
+    calls = count()
+
+    def stand_in(*arguments, **settings):
+        place = next(calls)
+        if place == len(results):
+            results.append(function(*arguments, **settings))
+        return results[place]
+
+    return stand_in
+
+
+def replayed_fits(results):
+    """No candidate changes a product's own fit, so each is made once, and then given the candidate's weights."""
+    learn_from = replayed(vars(learning)["_learn_from"], results)
+
+    def stand_in(name, model, *arguments, **settings):
+        pool, fits = learn_from(name, model, *arguments, **settings)
+        groups = [replace(group, model=replace(group.model, calibration=model.calibration)) for group in fits.groups]
+        return pool, fits._replace(groups=groups)
+
+    return patch.object(learning, "_learn_from", stand_in)
+
+
 def loss(table):
     overall = fleets.summary(table)
     return overall["vs run rate"] * overall["interval"]
@@ -48,10 +75,13 @@ def run(quick: bool) -> dict:
         print("Set WFJAX_FLEETS to a folder of at least two fleets.")
         return {}
     origins = fleets.QUICK_ORIGINS if quick else fleets.ORIGINS
-    tables = {}
+    tables, fits, standards = {}, [], []
     for name, candidate in list(CANDIDATES.items())[: 2 if quick else None]:
-        with candidate:
+        replayed_standards = patch.object(fleets, "standard_forecasts", replayed(fleets.standard_forecasts, standards))
+        with candidate, replayed_fits(fits), replayed_standards:
             tables[name] = fleets.scores(pl.concat(fleets.backtest(fleet, origins=origins) for fleet in loaded))
+
+    print_table("As built", tables["as built"].columns, tables["as built"].rows())
 
     parts = []
     for fleet in loaded:
