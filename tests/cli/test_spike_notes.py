@@ -16,7 +16,7 @@ def test_both_commands_name_spikes_steps_and_changes_of_design(command, world, t
     product, month, sale = pl.col("product"), pl.col("claim_month"), pl.col("sale_month")
     changes = [
         (5, (product == "P1") & month.is_in(["2023-03", "2024-06"])),
-        (4, (product == "P2") & month.is_between(pl.lit("2023-06"), pl.lit("2023-10"))),
+        (4, (product == "P2") & (month >= "2023-06")),
         (3, (product == "P3") & (sale >= "2023-04")),
     ]
     claims = world.claims
@@ -32,16 +32,16 @@ def test_both_commands_name_spikes_steps_and_changes_of_design(command, world, t
         said = command(name, *files, "--warranty", 24, "--excel", "--out", out).stdout
         assert f"{NAME} ends on a spike: {last:,} claims in 2024-06, against" in said
         assert "passing unless it lasts 3 months" in said
-        assert "leaves out 1 earlier period with a spike or dip, and follows 2 steps" in said
+        assert "leaves out 1 earlier period with a spike or dip, and follows 1 step" in said
+        assert "P2 took a step up in 2023-06, from" in said
         assert "changed with the date of sale for P3 (" in said
         spikes = pl.read_csv(out / "spikes.csv")
         assert spikes.select("product", "period", "kind", "open").rows() == [
             (NAME, "2023-03", "spike", False),
             (NAME, "2024-06", "spike", True),
             ("P2", "2023-06", "step up", False),
-            ("P2", "2023-11", "step down", False),
         ]
-        assert len(pl.read_excel(out / "results.xlsx", sheet_name="spikes")) == 4
+        assert len(pl.read_excel(out / "results.xlsx", sheet_name="spikes")) == 3
         page = (out / "report.html").read_text(encoding="utf-8")
         assert ("&lt;b&gt;recalled ends on a spike" in page, NAME in page) == (True, False)
 

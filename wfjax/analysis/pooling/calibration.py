@@ -4,7 +4,7 @@ A past total with mean m, counted in clumps, has the variance m + v m^2. Its out
 
     log((y + 1/2) / (m + 1/2)) = -log(1 + v) / 2 + sqrt(log(1 + v + 1 / (m + 1/2))) t
 
-where t has Student's distribution, shrunk so that its 90% interval is a standard normal's. Its tails keep one wild
+where t has Student's distribution, shrunk so that its 95% interval is a standard normal's. Its tails keep one wild
 error from widening every interval.
 
 Width. A factor s on every v is the posterior geometric mean over a grid, with large totals counting for more.
@@ -103,7 +103,7 @@ def _log_likelihoods(
     """Return the log densities of the log-t, up to a constant."""
     errors = np.log((outcome + 0.5) / (mean + 0.5)) + np.log1p(relative_variances) / 2
     variances = np.log1p(relative_variances + 1 / (mean + 0.5))
-    squares = errors**2 / variances * (special.stdtrit(DEGREES_OF_FREEDOM, 0.95) / special.ndtri(0.95)) ** 2
+    squares = errors**2 / variances * (special.stdtrit(DEGREES_OF_FREEDOM, 0.975) / special.ndtri(0.975)) ** 2
     return -(np.log(variances) + (DEGREES_OF_FREEDOM + 1) * np.log1p(squares / DEGREES_OF_FREEDOM)) / 2
 
 

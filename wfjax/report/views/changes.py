@@ -21,6 +21,7 @@ def change_sentences(fit: Fit) -> list[str]:
     return [
         *_open_spikes(spikes.filter("open"), fit.portfolio),
         *_earlier_spikes(spikes.filter(~pl.col("open"))),
+        *_last_steps(spikes, fit.portfolio),
         *_design_changes(fit.fits_table(), fit.portfolio),
     ]
 
@@ -77,6 +78,17 @@ def _earlier_spikes(periods: pl.DataFrame) -> list[str]:
     clauses = [f"leaves out {counted(passed, 'earlier period')} with a spike or dip"] * (passed > 0)
     clauses += [f"follows {counted(steps, 'step')} in the claim rate"] * (steps > 0)
     return [f"The fit {', and '.join(clauses)}: see spikes.csv."] if clauses else []
+
+
+def _last_steps(periods: pl.DataFrame, portfolio: Portfolio) -> list[str]:
+    """A product's last step sets its whole forecast, and may be a recall that will end."""
+    steps = periods.filter(pl.col("kind").str.starts_with("step")).unique("product", keep="last", maintain_order=True)
+    largest = steps.sort(EXCESS, descending=True, maintain_order=True).head(MOST_NAMED)
+    return [
+        f"{product} took a {kind} {_when(period, period, portfolio)}, from {figure(expected)} to "
+        f"{counted(claims, 'claim')}, and the forecast takes that to last."
+        for product, period, kind, claims, expected, _ in largest.iter_rows()
+    ]
 
 
 def _design_changes(fits: pl.DataFrame, portfolio: Portfolio) -> list[str]:
