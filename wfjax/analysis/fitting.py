@@ -75,7 +75,7 @@ def fit(
         >>> portfolio = wfjax.datasets.simulate(4, 30, warranty=24).portfolio()  # simulated
         >>> fit = wfjax.fit(portfolio)
         >>> fit.forecast(horizon=12).to_frame().shape  # 4 products by 12 months
-        (48, 7)
+        (48, 8)
         >>> wfjax.fit(portfolio, "nhpp", curve="weibull").to_frame()["status"].to_list()
         ['ok', 'ok', 'ok', 'ok']
     """

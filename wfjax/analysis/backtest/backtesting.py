@@ -77,7 +77,8 @@ class Backtest(Result):
               stood in.
             - `comparisons`: two-sided t-tests of `error` and `nrmse` for each pair of models. `model, other, metric,
               pairs, difference, paired_t, paired_p, welch_t, welch_p`. A negative difference favours `model`.
-            - `cases`: `model, product, origin, observed, mean, lo_N, hi_N, fell_back`, and `period` for demand.
+            - `cases`: `model, product, origin, observed, mean, lo_N, hi_N, fell_back`; `median` for claims, and
+              `period` for demand.
             - `forecasts`: `model, product, origin, period, observed, mean, lo_N, hi_N`, and `at_risk` for claims.
             - `skipped`: `product, origin, reason`.
 
@@ -90,7 +91,7 @@ class Backtest(Result):
             >>> result = wfjax.backtest(portfolio, "run-rate", horizon=6, origins=2, level=90)
             >>> cases = result.to_frame("cases")
             >>> cases.columns
-            ['model', 'product', 'origin', 'observed', 'mean', 'lo_90', 'hi_90', 'fell_back']
+            ['model', 'product', 'origin', 'observed', 'mean', 'lo_90', 'hi_90', 'fell_back', 'median']
             >>> sorted(set(cases["origin"]))
             ['2023-03', '2023-06']
         """
@@ -264,10 +265,10 @@ def _beside_outcomes(
     forecast: Forecast, keys: pl.DataFrame, observed: Float[np.ndarray, "product horizon"]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return each product's total and its periods."""
-    totals = forecast.totals.columns(forecast.levels)
+    totals = forecast.totals.columns_with_median(forecast.levels, fell_back=forecast.fit.fell_back)
     periods = forecast.portfolio.period_labels(np.arange(1, forecast.horizon + 1))[0]
     by_period = {"period": periods.ravel(), "observed": observed.ravel(), **forecast.by_period.columns(forecast.levels)}
     return (
-        keys.with_columns(observed=observed.sum(axis=1), **totals, fell_back=forecast.fit.fell_back),
+        keys.with_columns(observed=observed.sum(axis=1), **totals),
         keys[np.repeat(np.arange(len(keys)), forecast.horizon)].hstack(pl.DataFrame(by_period)),
     )
