@@ -1,7 +1,7 @@
 """Every claims model by name, with what the rest of the package needs to know of it.
 
-Code asks an `Entry` what a model is, and never reads that from its name. Fitters are named as text, so that the
-command's help can list the models without importing JAX.
+Code asks an `Entry` what a model is, and never reads that from its name. Fitters and builders are named as text, so
+that the command's help can list the models without importing JAX.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,9 @@ class Entry(NamedTuple):
     """One model: who fits it, what it takes, and its settings within its family."""
 
     fitter: str  # `module:function` under `wfjax.analysis.fitters`
+    builder: str  # of its pure form: `module:function` under `wfjax.pure`
     options: tuple[str, ...] = ()  # the arguments of `wfjax.fit` that it takes, besides `seed`
+    grid: tuple[str, ...] = ()  # the settings that the option `grid` may name
     takes_rates: bool = False  # it can work from claim rates alone, without units
     weighted: bool = False  # recent data count for more
     mixed: bool = False  # a gamma factor multiplies its intensity
@@ -27,25 +29,35 @@ BAYES_OPTIONS = ("prior", "hierarchical", "draws")
 _SAMPLED = ("curve", "bayes", *BAYES_OPTIONS)
 _POISSON = (*_SAMPLED, "solver")
 _SVR = ("tuning", "inputs")
+_PROCESS = ("poisson:fit_poisson", "poisson:build_poisson")
+_MACHINE = ("regressions:fit_svr", "regression:build_svr")
+_WEIGHTED = (*_POISSON, "theta", "grid")
 
 MODELS = {
-    "auto": Entry("auto:fit_auto", _SAMPLED, takes_rates=True, sampled_as="dynamic"),
-    "nhpp": Entry("poisson:fit_poisson", _POISSON),
-    "wnhpp": Entry("poisson:fit_poisson", (*_POISSON, "theta"), weighted=True),
-    "mnhpp": Entry("poisson:fit_poisson", _POISSON, mixed=True),
-    "wmnhpp": Entry("poisson:fit_poisson", (*_POISSON, "theta"), weighted=True, mixed=True),
-    "dynamic": Entry("dynamic:fit_dynamic", _SAMPLED, mixed=True, drifting=True),
-    "launch": Entry("launch.fitting:fit_launch", ("curve", "references")),
-    "launch-cmle": Entry("launch.fitting:fit_launch_cmle", ("curve", "references", "cutoff"), bounded=True),
-    "svr": Entry("regressions:fit_svr", (*_SVR, "form"), takes_rates=True),
-    "tsvr": Entry("regressions:fit_svr", _SVR, takes_rates=True, weighted=True, form="rates"),
-    "wsvr": Entry("regressions:fit_svr", _SVR, weighted=True),
-    "mlp": Entry("regressions:fit_perceptron", ("inputs", "form"), takes_rates=True),
-    "rbfn": Entry("regressions:fit_radial_basis", ("inputs", "form"), takes_rates=True),
-    "arima": Entry("baselines:fit_arima", takes_rates=True),
-    "loglog": Entry("baselines:fit_loglog", takes_rates=True),
-    "run-rate": Entry("baselines:fit_run_rate", takes_rates=True),
-    "chain-ladder": Entry("baselines:fit_chain_ladder"),
+    "auto": Entry("auto:fit_auto", "pooled:build_auto", _SAMPLED, takes_rates=True, sampled_as="dynamic"),
+    "nhpp": Entry(*_PROCESS, _POISSON),
+    "wnhpp": Entry(*_PROCESS, _WEIGHTED, grid=("theta",), weighted=True),
+    "mnhpp": Entry(*_PROCESS, _POISSON, mixed=True),
+    "wmnhpp": Entry(*_PROCESS, _WEIGHTED, grid=("theta",), weighted=True, mixed=True),
+    "dynamic": Entry("dynamic:fit_dynamic", "pooled:build_dynamic", _SAMPLED, mixed=True, drifting=True),
+    "launch": Entry("launch.fitting:fit_launch", "launch:build_launch", ("curve", "references")),
+    "launch-cmle": Entry(
+        "launch.fitting:fit_launch_cmle",
+        "launch:build_launch_cmle",
+        ("curve", "references", "cutoff", "look_ahead"),
+        bounded=True,
+    ),
+    "svr": Entry(*_MACHINE, (*_SVR, "form"), takes_rates=True),
+    "tsvr": Entry(*_MACHINE, _SVR, takes_rates=True, weighted=True, form="rates"),
+    "wsvr": Entry(*_MACHINE, _SVR, weighted=True),
+    "mlp": Entry("regressions:fit_perceptron", "regression:build_perceptron", ("inputs", "form"), takes_rates=True),
+    "rbfn": Entry(
+        "regressions:fit_radial_basis", "regression:build_radial_basis", ("inputs", "form"), takes_rates=True
+    ),
+    "arima": Entry("baselines:fit_arima", "baselines:build_arima", takes_rates=True),
+    "loglog": Entry("baselines:fit_loglog", "baselines:build_loglog", takes_rates=True),
+    "run-rate": Entry("baselines:fit_run_rate", "baselines:build_run_rate", takes_rates=True),
+    "chain-ladder": Entry("baselines:fit_chain_ladder", "baselines:build_chain_ladder"),
 }
 
 

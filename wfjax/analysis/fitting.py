@@ -28,6 +28,8 @@ def fit(
     hierarchical: str | None = None,
     draws: int | None = None,
     seed: int = 0,
+    grid: Mapping[str, Any] | None = None,
+    look_ahead: int | None = None,
 ) -> Fit:
     """Fit one model to every product. A product that it cannot fit falls back, and its status says why.
 
@@ -63,6 +65,9 @@ def fit(
         hierarchical: With `bayes`: learn each family's prior together with its members, by `nuts` or `svi`.
         draws: With `bayes`: posterior draws per product, from 100 to 20,000; by default 1,000.
         seed: For the models that draw random numbers.
+        grid: Your own settings, each with one value or a list to choose from, as `{"C": [1, 10], "lags": 2}`. The
+            table `validation` then has each combination's error. `wnhpp` and `wmnhpp` take `theta`.
+        look_ahead: For `launch-cmle`: the paper's K, the number of coming ages whose rates are held within bounds.
 
     Returns:
         A `wfjax.Fit`. With `bayes`, it also has `draws`, `predictive_check`, `to_arviz` and `numpyro_model`.
@@ -96,6 +101,8 @@ def fit(
             prior=prior,
             hierarchical=hierarchical,
             draws=draws,
+            grid=grid,
+            look_ahead=look_ahead,
         ),
     )
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from wfjax.errors import InputError
 from wfjax.registry import BAYES_OPTIONS, MODELS, Entry, find_entry
+from wfjax.settings import SettingsGrid, read_grid
 
 if TYPE_CHECKING:
     from wfjax.data.portfolio import Portfolio
@@ -29,11 +30,18 @@ class FitOptions:
     prior: Any = None
     hierarchical: str | None = None
     draws: int | None = None
+    grid: Any = None
+    look_ahead: int | None = None
 
     @property
     def entry(self) -> Entry:
         """What the chosen model is."""
         return find_entry(self.model)
+
+    @property
+    def settings_grid(self) -> SettingsGrid:
+        """The checked values of `grid`, by setting."""
+        return read_grid(self.grid, self.entry.grid)
 
     @property
     def stated(self) -> list[str]:
@@ -56,6 +64,7 @@ def check_options(portfolio: "Portfolio", options: FitOptions) -> None:
             raise InputError(f"{option}: the {options.model} model does not take it (these do: {takers})")
         if option in BAYES_OPTIONS and not options.bayes:
             raise InputError(f"{option}: this is a setting of posterior forecasts, so give --bayes too")
+    read_grid(options.grid, entry.grid)
     if portfolio.rates_only and "curve" in options.stated:
         raise InputError("curve: fitting a curve needs counts, so add an at_risk column to the claim rates")
     if portfolio.rates_only and not entry.takes_rates:

@@ -33,6 +33,10 @@ class ModelSettings:
     ] = None
     solver: Annotated[str | None, model_option("For the Poisson processes: newton (the default) or lbfgsb.")] = None
     tuning: Annotated[str | None, model_option("For the SVR models: grid (the default) or genetic.")] = None
+    grid: Annotated[
+        list[str] | None,
+        model_option("A setting and the values to choose from, as C=1,10,100 or theta=1,0.5. Repeatable."),
+    ] = None
     inputs: Annotated[
         Path | None, model_option("Extra inputs of the SVR models and networks: product, age, and a column each.")
     ] = None
@@ -41,6 +45,7 @@ class ModelSettings:
         str | None, model_option("For the launch models: correlation, nearest, or product names with commas.")
     ] = None
     cutoff: Annotated[float | None, model_option("For launch-cmle: the least correlation of a reference.")] = None
+    look_ahead: Annotated[int | None, model_option("For launch-cmle: how many coming ages have bounds.")] = None
     bayes: Annotated[bool, model_option("Posterior forecast by MCMC.", "--bayes")] = False
     prior: Annotated[
         str | None, model_option("With --bayes: a belief such as '2% in 12 periods within a factor of 3'.")

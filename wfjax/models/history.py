@@ -48,6 +48,9 @@ class History:
             `end` for k - 1 to k. Ages begin at 0, so under `end` cell 0 is empty, and should hold zeros.
         repairable: True (the default) if a unit stays at risk after a claim. If not, `exposure` counts the units that
             are left at the start of each cell.
+        periods_per_year: 12 by default. It and the next two are read by `wfjax.pure.model`.
+        seasonal: True (the default) if the periods are dates, so that claims may follow the seasons.
+        rates_only: True if `claims` holds claim rates, and `exposure` ones. False by default.
 
     Attributes:
         edges: The ages at which the cells meet, in periods, as a NumPy array of shape (ages + 1,).
@@ -67,6 +70,9 @@ class History:
     claims: Float[Array, "period age"]
     timing: str = field(default="start", metadata={"static": True})
     repairable: bool = field(default=True, metadata={"static": True})
+    periods_per_year: float = field(default=12, metadata={"static": True})
+    seasonal: bool = field(default=True, metadata={"static": True})
+    rates_only: bool = field(default=False, metadata={"static": True})
 
     @property
     def edges(self) -> Float[np.ndarray, " age+1"]:

@@ -168,6 +168,6 @@ class Blend:
         return at_mean_level(time * rates * np.diff(history.edges) * self.clock.months, history)
 
     def describe(self, fitted: BlendFit) -> dict[str, Array]:
-        columns: dict = structural.level_columns(fitted.structure, self.clock)
-        columns["level"] = columns["level"] * np.exp(np.sum(fitted.spikes.log_steps, axis=1))
+        columns = structural.level_columns(fitted.structure, self.clock)
+        columns["level"] = columns["level"] * np.e ** fitted.spikes.log_steps.sum(axis=1)
         return columns | {"batch_spread": fitted.structure.effects.variance**0.5, "attrition": fitted.attrition.rate}

@@ -148,18 +148,19 @@ def project(
     return Projection(levels, rates, rows, log_covariance)
 
 
-def level_columns(fitted: Structure, clock: Clock) -> dict[str, Float[np.ndarray, " product"]]:
+def level_columns(fitted: Structure, clock: Clock) -> dict[str, Float[Array, " product"]]:
     """Return columns of fits.csv. `fitted` has a first axis of products."""
-    mean = np.asarray(fitted.state.mean)
-    weights = np.asarray(fitted.weights)
-    trend_memory = MEMBERS.trend_memory ** float(clock.months)
+    mean = fitted.state.mean
+    weights = fitted.weights
+    xp = mean.__array_namespace__()  # NumPy for a portfolio's tables, where JAX would compile each step
+    trend_memory = MEMBERS.trend_memory**clock.months
     return {
-        "level": np.exp(mean[:, FIXED:] @ LOADINGS),  # today's, as a multiple of that at launch
+        "level": xp.exp(mean[:, FIXED:] @ LOADINGS),  # today's, as a multiple of that at launch
         "trend": mean[:, FIXED + 1] * (1 / trend_memory - 1),  # its growth per period
         "drift": weights @ MEMBERS.step,
         "shocks": weights @ MEMBERS.shock,
         # The amplitude of the first harmonic.
-        "seasonality": np.hypot(mean[:, profile.SIZE], mean[:, profile.SIZE + HARMONICS]) * float(clock.seasonal),
+        "seasonality": xp.hypot(mean[:, profile.SIZE], mean[:, profile.SIZE + HARMONICS]) * clock.seasonal,
     }
 
 
