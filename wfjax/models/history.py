@@ -7,6 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from wfjax.arguments import one_of
+from wfjax.errors import InputError
+
 # By timing: how far into its sale period a unit enters service, on average.
 _LEAD = {"start": 0.0, "spread": 0.5, "end": 1.0}
 
@@ -38,12 +41,16 @@ class History:
     """One product's units at risk and claims, by calendar period and age.
 
     Row t is a calendar period, the latest last, and rows of zeros may come first as padding. Column k is the age cell
-    of the units sold k periods earlier, so a cohort runs down a diagonal. This is a pytree of the two arrays, and
-    nothing in it is checked. The arguments and `edges` are its public attributes; the rest serves the package.
+    of the units sold k periods earlier, so a cohort runs down a diagonal. This is a pytree of the two arrays, which
+    `Portfolio.to_arrays` stacks over products. The functions that take one check its shapes, but not its values. The
+    arguments and `edges` are its public attributes; the rest serves the package.
+
+    Two vectors of shape (periods,) are the papers' N and d: the units in the market and the claims in each period,
+    where period t is also age cell t.
 
     Args:
-        exposure: Units at risk in each cell, as floats of shape (periods, ages).
-        claims: Claims in each cell, as floats of the same shape.
+        exposure: Units at risk in each cell, of shape (periods, ages).
+        claims: Claims in each cell, of the same shape. None makes a NumPyro model simulate them.
         timing: The ages that cell k covers: `start` (the default) for k to k + 1, `spread` for k - 1/2 to k + 1/2, or
             `end` for k - 1 to k. Ages begin at 0, so under `end` cell 0 is empty, and should hold zeros.
         repairable: True (the default) if a unit stays at risk after a claim. If not, `exposure` counts the units that
@@ -77,7 +84,25 @@ class History:
     @property
     def edges(self) -> Float[np.ndarray, " age+1"]:
         """The ages at which the cells meet, in periods."""
-        return age_edges(self.claims.shape[-1], self.timing)
+        return age_edges(np.shape(self.exposure)[-1], self.timing)
+
+    def checked(self, *, claims_needed: bool = True) -> "History":
+        """Return a user's history as one product's grids of floats, or say what is wrong with its shapes."""
+        one_of(self.timing, "timing", _LEAD)
+        if self.claims is None and claims_needed:
+            raise InputError("history: its claims are None, which only a NumPyro model can simulate")
+        exposure = jnp.asarray(self.exposure)
+        claims = exposure if self.claims is None else jnp.asarray(self.claims)
+        if claims.shape != exposure.shape:
+            raise InputError(f"history: exposure has shape {exposure.shape}, but claims {claims.shape}")
+        if exposure.ndim not in (1, 2) or not exposure.size:
+            raise InputError(
+                f"history: shape {exposure.shape} is not one product's (periods, ages) or (periods,); "
+                "use jax.vmap for several products"
+            )
+        dtype = jnp.result_type(exposure, claims, float)
+        exposure, claims = (_as_grid(values.astype(dtype)) for values in (exposure, claims))
+        return replace(self, exposure=exposure, claims=None if self.claims is None else claims)  # type: ignore[arg-type]
 
     @property
     def period_numbers(self) -> Float[Array, " period"]:
@@ -103,3 +128,7 @@ class History:
         kept = (jnp.arange(len(self.claims)) >= periods)[:, None]
         exposure, claims = (jnp.roll(grid, periods, axis=0) * kept for grid in (self.exposure, self.claims))
         return replace(self, exposure=exposure, claims=claims)
+
+
+def _as_grid(values: Float[Array, "period *age"]) -> Float[Array, "period age"]:
+    return jnp.diag(values) if values.ndim == 1 else values

@@ -12,7 +12,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
+
+from wfjax.errors import InputError
+from wfjax.models.history import History
 
 # Units under cover by coming period and age, before coming claims take non-repairable units away.
 Future = Float[Array, "horizon age+horizon"]
@@ -30,6 +33,27 @@ class Prediction(NamedTuple):
     covariance: Float[Array, "horizon horizon"]
     # The part of each period's standard deviation that comes from shocks common to all products.
     shared: Float[Array, " horizon"] | None = None
+
+
+def check_future(future: ArrayLike, history: History, *, wider: bool = False) -> Future:
+    """Return a user's coming units as a grid of floats that continues a checked history, or say what is wrong.
+
+    A vector is the papers' N in the coming periods. With `wider`, further ages may follow those that are needed.
+    """
+    units = jnp.asarray(future, history.exposure.dtype)
+    periods, ages = history.exposure.shape
+    if units.ndim == 1 and units.size:
+        if periods != ages:
+            raise InputError(f"future: a vector continues a history of vectors, not one of shape {(periods, ages)}")
+        return jnp.pad(jnp.diag(units), ((0, 0), (ages, 0)))
+    if units.ndim == 2 and units.size:
+        spare = units.shape[1] - ages - len(units)
+        if spare == 0 or (wider and spare > 0):
+            return units
+    raise InputError(
+        f"future: shape {units.shape} is not (horizon, {ages} + horizon). Its columns are the history's {ages} ages, "
+        "and one more for each coming period, in which the oldest units grow older"
+    )
 
 
 def expected_cells(rates: Float[Array, " age+horizon"], future: Future, repairable: bool) -> Future:

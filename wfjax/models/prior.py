@@ -1,5 +1,6 @@
 """Normal priors and posteriors of a model's coordinates, and the blocks in which their spread is learned."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,14 @@ class Block(NamedTuple):
 def tied_block(size: int, between_portfolios: float, between_products: float) -> Block:
     """Return a block of effects that centre on 0 and share one variance."""
     return Block((0.0,) * size, (between_portfolios,) * size, (between_products,) * size, tied=True)
+
+
+def weak_prior(blocks: Sequence[Block]) -> Normal:
+    """Return the prior of a product when nothing is known of any other."""
+    between_portfolios = np.concatenate([block.between_portfolios for block in blocks])
+    between_products = np.concatenate([block.between_products for block in blocks])
+    mean = np.concatenate([block.mean for block in blocks])
+    return Normal(mean, np.diag(between_portfolios**2 + between_products**2))
 
 
 def row_variances(
