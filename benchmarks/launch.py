@@ -25,11 +25,11 @@ from benchmarks.launch_study import (
     true_means,
 )
 from benchmarks.measure import print_table, timed, timed_process
-from wfjax.analysis.fitters.launch.bounds import enclosing_pair
 from wfjax.analysis.fitters.launch.choice import read_choice
 from wfjax.analysis.fitters.launch.constrained import fit_within_bounds
 from wfjax.analysis.fitters.launch.rates import age_rates
 from wfjax.models.curves import inverse_weibull
+from wfjax.models.launch.references import enclosing_pair
 
 # Tables 5 and 6 in thousandths, by cut-off (None is the plain fit), age and horizon.
 PUBLISHED = {

@@ -88,7 +88,8 @@ class BoundedProcess:
             standard_errors=standard_errors,
             theta=jnp.ones_like(found.value),
             log_likelihood=period_constants(history).sum() - found.value,
-            converged=found.converged,
+            # Without a claim the likelihood has no peak.
+            converged=found.converged & (totals.claims.sum() > 0),
             at_bound=((point <= lower) | (point >= upper)).any(),
             steps=found.steps,
             point=point,

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from wfjax.models.curves.base import Coordinates, Curve
+from wfjax.models.curves.base import Coordinates, Curve, smallest_rate
 from wfjax.models.drifting import profile
 from wfjax.models.drifting.clock import Clock
 from wfjax.models.history import History, age_edges
@@ -52,7 +52,7 @@ class Intensity:
 
     @property
     def blocks(self) -> tuple[Block, ...]:
-        return (self.curve.prior_block(float(self.clock.months)), *profile.BLOCKS[1:], *DATE_BLOCKS)
+        return prior_blocks(self.curve, float(self.clock.months))
 
     def by_age(self, point: Point, edges: Edges) -> tuple[Float[Array, " edge-1"], Float[Array, "edge-1 aged"]]:
         """Return the log rates at today's level, and their Jacobian in the coordinates that act by age."""
@@ -71,7 +71,8 @@ class Intensity:
         """Return log rates and their Jacobian, averaged over the past dates at which units were of each age."""
         log_rates, aged = self.by_age(point, age_edges(ages, history.timing))
         exposure = jnp.pad(history.exposure, ((0, 0), (0, ages - len(history.exposure))))
-        dated = exposure.T @ self.by_date(history.past_steps) / jnp.maximum(exposure.sum(axis=0), 1e-100)[:, None]
+        units = jnp.maximum(exposure.sum(axis=0), smallest_rate(point))
+        dated = exposure.T @ self.by_date(history.past_steps) / units[:, None]
         return log_rates + dated @ point[-BY_DATE:], jnp.concatenate([aged, dated], axis=1)
 
     def hessians(self, point: Point, edges: Edges) -> Float[Array, "edge-1 own own"]:
@@ -93,7 +94,7 @@ class Intensity:
         by_age = history.claims.sum(axis=0)
 
         sums = time @ rates
-        average = time @ (rates[:, None] * aged) / jnp.maximum(sums, 1e-100)[:, None]
+        average = time @ (rates[:, None] * aged) / jnp.maximum(sums, smallest_rate(point))[:, None]
         expected = levels * sums
         jacobian = jnp.concatenate([average, dated], axis=1)
         factors = (1 + shock * claims) / (1 + shock * expected)
@@ -107,6 +108,11 @@ class Intensity:
 
     def _log_curve(self, point: Coordinates, edges: Edges) -> Float[Array, " edge-1"]:
         return jnp.log(self.curve.rates(point, edges))
+
+
+def prior_blocks(curve: Curve, months: float) -> tuple[Block, ...]:
+    """Return the weak prior of the coordinates, for periods of `months`."""
+    return (curve.prior_block(months), *profile.BLOCKS[1:], *DATE_BLOCKS)
 
 
 def hazard_time(history: History) -> Float[Array, "period age"]:

@@ -30,6 +30,11 @@ class Kernels(NamedTuple):
     scale: Float[Array | np.ndarray, "... own own"]
 
 
+def no_kernels(size: int, count: int = 1) -> Kernels:
+    """Kernels that all lie at the centre leave the prior normal."""
+    return Kernels(np.zeros((count, size)), np.ones(count), np.zeros((size, size)))
+
+
 def under_kernels(prior: Normal, posterior: Normal, kernels: Kernels) -> tuple[Normal, Scalar]:
     """Return the posterior's moments under the mixture, and what that adds to the log probability of the data.
 

@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from wfjax.models.curves.base import smallest_rate
 from wfjax.models.drifting.cohort_effects import CohortEffects
 from wfjax.models.drifting.outlook import Attrition, Calibration, outlook
 from wfjax.models.history import History, age_edges
@@ -34,6 +35,8 @@ from wfjax.solvers.small_linalg import invert
 
 # e: the chance, before any claims are seen, that a product is unlike its references. A guess.
 UNLIKE_CHANCE = 0.02
+# A guess at the variance of each period's own factor, for when no references have shown it.
+GUESSED_SHOCK = 0.01
 
 
 class LaunchPrior(NamedTuple):
@@ -120,7 +123,7 @@ class Launch:
         steps = np.arange(1, len(future) + 1)
         rates, by_age = self._mean_rates(fitted.posterior, age_edges(future.shape[1], history.timing))
         by_date = self.intensity.by_date(steps)
-        over_ages = future @ (rates[:, None] * by_age) / jnp.maximum(future @ rates, 1e-100)[:, None]
+        over_ages = future @ (rates[:, None] * by_age) / jnp.maximum(future @ rates, smallest_rate(rates))[:, None]
         jacobian = jnp.concatenate([over_ages, by_date], axis=1)
 
         walk = (fitted.drift + prior.shared_drift) * months * np.minimum.outer(steps, steps)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wfjax.analysis.fitters.launch.bounds import Bounds, Reading, enclosing_pair, reference_bounds
+from wfjax.analysis.fitters.launch.bounds import Bounds, reference_bounds
 from wfjax.analysis.fitters.launch.choice import Choice, subsystem_numbers
-from wfjax.analysis.fitters.launch.rates import LOOK_AHEAD, AgeRates
+from wfjax.analysis.fitters.launch.rates import AgeRates
 from wfjax.analysis.fitters.launch.relatives import MOST_LISTED
 from wfjax.analysis.fitters.launch.selection import select_references
 from wfjax.analysis.groups import Group, Rows, load_histories, padded_sizes
@@ -23,6 +23,7 @@ from wfjax.batch import map_rows, take_rows
 from wfjax.data.portfolio import Portfolio
 from wfjax.models.curves import Curve
 from wfjax.models.launch.bounded import BoundedFit, BoundedProcess, RateBounds
+from wfjax.models.launch.references import Reading, enclosing_pair
 
 # From the furthest that an attempt can get, to the least far.
 OUTCOMES = np.array(["ok", "not converged", "bounds not met", "unlike references", "too few references"], dtype=object)
@@ -61,7 +62,7 @@ def fit_within_bounds(
         rows = members[places]
 
         def load(chunk: Rows, size: int = size, rows: Rows = rows, cutoff_places: Rows = cutoff_places) -> tuple:
-            cells = (cutoff_places[chunk], rows[chunk], slice(size + LOOK_AHEAD))
+            cells = (cutoff_places[chunk], rows[chunk], slice(size + ages.look_ahead))
             return load_histories(portfolio, rows[chunk], size)[0], take_rows(limits, cells)
 
         fitted = map_rows(_fit, model, load, len(rows), chunk=64, lanes=model.lanes, label="Fitting launch-cmle")

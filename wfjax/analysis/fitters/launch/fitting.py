@@ -10,13 +10,13 @@ from wfjax.analysis.fitters.launch.constrained import fit_within_bounds
 from wfjax.analysis.fitters.launch.priors import fit_under_priors
 from wfjax.analysis.fitters.launch.rates import age_rates
 from wfjax.analysis.fitters.launch.relatives import find_relatives
-from wfjax.analysis.fitters.launch.selection import FEWEST_AGES
 from wfjax.analysis.fitters.launch.tables import LaunchTables
 from wfjax.analysis.fitters.poisson import fit_poisson_rows
 from wfjax.analysis.groups import Group, Rows, data_status
 from wfjax.analysis.options import FitOptions
 from wfjax.data.portfolio import Portfolio
 from wfjax.models.curves import Curve
+from wfjax.models.launch.references import FEWEST_AGES, LOOK_AHEAD, LOOK_AHEADS
 
 
 def fit_launch(portfolio: Portfolio, options: FitOptions) -> list[Group]:
@@ -29,9 +29,10 @@ def fit_launch(portfolio: Portfolio, options: FitOptions) -> list[Group]:
 def fit_launch_cmle(portfolio: Portfolio, options: FitOptions) -> list[Group]:
     """Without bounds a product falls back to the plain fit, and without enough data of its own to `launch`."""
     choice = read_choice(portfolio, options.references, options.cutoff)
+    look_ahead = LOOK_AHEAD if options.look_ahead is None else LOOK_AHEADS.check(options.look_ahead, "look-ahead")
     curve = common_curve(portfolio, options.curve)
     thin = data_status(portfolio, fewest_periods=FEWEST_AGES) != "ok"
-    found = fit_within_bounds(portfolio, age_rates(portfolio), np.flatnonzero(~thin), curve, choice)
+    found = fit_within_bounds(portfolio, age_rates(portfolio, look_ahead), np.flatnonzero(~thin), curve, choice)
     unbounded = np.flatnonzero(~thin & (found.status != "ok"))
     groups = found.groups + _plain_groups(portfolio, curve, unbounded, found.status)
     groups = [
@@ -45,7 +46,7 @@ def fit_launch_cmle(portfolio: Portfolio, options: FitOptions) -> list[Group]:
             if thin[group.rows].any():
                 groups.append(replace(group.take(thin[group.rows]), fell_back=True))
         shown |= {row: rows for row, rows in relatives.items() if thin[row]}
-    return _with_tables(LaunchTables(portfolio, groups, shown, found.bounds))
+    return _with_tables(LaunchTables(portfolio, groups, shown, found.bounds, look_ahead))
 
 
 def _posterior_groups(portfolio: Portfolio, curve: Curve, choice: Choice) -> tuple[list[Group], dict[int, Rows]]:

@@ -7,7 +7,7 @@ Analysis, Chapman and Hall, section 4.3.
 import numpy as np
 from jaxtyping import Float, Int
 
-from wfjax.models.launch.kernels import Kernels
+from wfjax.models.launch.kernels import Kernels, no_kernels
 from wfjax.models.prior import Normal
 
 FEWEST_KERNELS = 15
@@ -15,11 +15,6 @@ MOST_KERNELS = 128
 # Judgements, like those counts. A reference gets a kernel if its posterior variance is at most this share of
 # the variance between products.
 LARGEST_VARIANCE_SHARE = 0.3
-
-
-def no_kernels(size: int) -> Kernels:
-    """Kernels that all lie at the centre leave the prior normal."""
-    return Kernels(np.zeros((MOST_KERNELS, size)), np.ones(MOST_KERNELS), np.zeros((size, size)))
 
 
 def place_kernels(
@@ -30,7 +25,7 @@ def place_kernels(
     variance_shares = np.einsum("ij,rij->r", np.linalg.inv(spread), references.covariance) / len(spread)
     rows = np.flatnonzero((variance_shares > 0) & (variance_shares <= LARGEST_VARIANCE_SHARE))
     if len(rows) < FEWEST_KERNELS:
-        return no_kernels(len(spread)), rows[:0]
+        return no_kernels(len(spread), MOST_KERNELS), rows[:0]
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_KERNELS)).astype(int)]
 
     # On these axes `spread` is the identity, and the references' own covariance is diagonal.

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from wfjax.analysis.exposure.attrition import forecast_attrition
-from wfjax.analysis.fitters.launch.placement import no_kernels, place_kernels
+from wfjax.analysis.fitters.launch.placement import MOST_KERNELS, place_kernels
 from wfjax.analysis.groups import Group, Rows, fit_groups, in_row_order
 from wfjax.analysis.pooling.empirical_bayes import empirical_bayes
 from wfjax.analysis.pooling.hierarchy import Evidence, Pool, pooled_variance
@@ -19,7 +19,8 @@ from wfjax.batch.job import repeat_rows
 from wfjax.data.portfolio import Portfolio
 from wfjax.models.curves import Curve
 from wfjax.models.launch.intensity import LATEST_DRIFT, Intensity
-from wfjax.models.launch.posterior import Launch, LaunchFit, LaunchPrior
+from wfjax.models.launch.kernels import no_kernels
+from wfjax.models.launch.posterior import GUESSED_SHOCK, Launch, LaunchFit, LaunchPrior
 from wfjax.models.prior import Normal
 
 # These are judgements, made with the simulated study of docs/launch.md in view.
@@ -27,8 +28,7 @@ from wfjax.models.prior import Normal
 SELF_SUFFICIENT = 15
 # The pool is learned only twice, so each time it takes more steps than usual.
 LEARNING_STEPS = 15
-# A guess at the variance of each period's own factor, and the precision of that guess.
-GUESSED_SHOCK = 0.01
+# The precision of `GUESSED_SHOCK`.
 SHOCK_GUESS_PRECISION = 1 / 0.05**2
 # A product's variance of shocks has a prior standard deviation of its references' variance plus this.
 LEAST_SHOCK_DEVIATION = 0.005
@@ -111,7 +111,7 @@ def _prior(pool: Pool, belief: Normal, shock: Float[np.ndarray, " product"]) -> 
     count = len(shock)
     between_products = pool.covariances[0]
     between_portfolios = pool.covariances[-1]
-    kernels = repeat_rows(no_kernels(len(pool.blocks[0].mean)), count)
+    kernels = repeat_rows(no_kernels(len(pool.blocks[0].mean), MOST_KERNELS), count)
     shared_drift = np.full(count, between_portfolios[LATEST_DRIFT, LATEST_DRIFT])
     return LaunchPrior(belief, kernels, belief.covariance - between_products, shared_drift, shock, None)  # type: ignore[arg-type]
 

@@ -10,9 +10,8 @@ from wfjax.analysis.groups import padded_sizes
 from wfjax.batch.buckets import split_rows
 from wfjax.data.grids import build_grids
 from wfjax.data.portfolio import Portfolio
+from wfjax.models.launch.references import LOOK_AHEAD
 
-# Bounds reach this many periods past a product's age: the longest horizon in Wu and Akbarov (2012).
-LOOK_AHEAD = 24
 # Bounds the memory of one step. A judgement.
 CELLS_AT_ONCE = 2_000_000
 
@@ -23,6 +22,7 @@ ByAge = Float[np.ndarray, "product age"]
 class AgeRates:
     exposure: ByAge
     rates: ByAge  # the increase of the cumulative intensity over each cell, and 0 where there is no exposure
+    look_ahead: int  # the paper's K: bounds reach this many periods past a product's age
 
     @cached_property
     def seen(self) -> Bool[np.ndarray, "product age"]:
@@ -34,10 +34,10 @@ class AgeRates:
         return (self.seen * np.arange(1, self.seen.shape[1] + 1)).max(axis=1)
 
 
-def age_rates(portfolio: Portfolio) -> AgeRates:
-    """Return claims over exposure, summed over the cohorts. The ages run `LOOK_AHEAD` past the largest padded size."""
+def age_rates(portfolio: Portfolio, look_ahead: int = LOOK_AHEAD) -> AgeRates:
+    """Return claims over exposure, summed over the cohorts. The ages run `look_ahead` past the largest padded size."""
     sizes = padded_sizes(portfolio, np.arange(len(portfolio.products)))
-    shape = (len(portfolio.products), max(size for size, _ in sizes) + LOOK_AHEAD)
+    shape = (len(portfolio.products), max(size for size, _ in sizes) + look_ahead)
     exposure = np.zeros(shape)
     claims = np.zeros(shape)
     for size, members in sizes:
@@ -46,4 +46,4 @@ def age_rates(portfolio: Portfolio) -> AgeRates:
             exposure[rows, :size] = grids.exposure.sum(axis=1)
             claims[rows, :size] = grids.claims.sum(axis=1)
     time = exposure if portfolio.repairable else exposure - claims / 2
-    return AgeRates(exposure, np.divide(claims, time, out=np.zeros_like(time), where=exposure > 0))
+    return AgeRates(exposure, np.divide(claims, time, out=np.zeros_like(time), where=exposure > 0), look_ahead)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfjax.analysis.fitters.launch.bounds import FEWEST_REFERENCES
 from wfjax.analysis.fitters.launch.choice import Choice, subsystem_numbers
 from wfjax.analysis.fitters.launch.rates import age_rates
 from wfjax.analysis.fitters.launch.selection import select_references
 from wfjax.analysis.groups import Rows
 from wfjax.analysis.pooling.hierarchy import family_numbers
 from wfjax.data.portfolio import Portfolio
+from wfjax.models.launch.references import FEWEST_REFERENCES
 
 # A rule gives a prior at most this many references, and the table of references lists no more for one product.
 # A judgement.

@@ -21,15 +21,12 @@ from jaxtyping import Bool, Float
 from wfjax.analysis.fitters.launch.choice import Choice
 from wfjax.analysis.fitters.launch.rates import CELLS_AT_ONCE, AgeRates
 from wfjax.analysis.groups import Rows
+from wfjax.models.launch.references import FEWEST_AGES, LEAST_RELATIVE_VARIANCE, OLDER_BY
 
 Pairs = Float[np.ndarray, "target candidate"]
 
-# A reference has been seen at all of the target's ages, and at this many more: the paper's shortest horizon.
-OLDER_BY = 3
 # How many references the rule `nearest` takes. A judgement.
 NEAREST = 10
-# Two rates always correlate perfectly.
-FEWEST_AGES = 3
 
 
 class Selection(NamedTuple):
@@ -94,7 +91,8 @@ def correlations(
     own_variation = (centred**2).sum(axis=1, keepdims=True)
     their_squares = counted @ (theirs**2).T
     their_variation = their_squares - (counted @ theirs.T) ** 2 / count
-    both_vary = (their_variation > 1e-12 * their_squares) & (own_variation > 1e-12 * own_squares)
+    own_varies = own_variation > LEAST_RELATIVE_VARIANCE * own_squares
+    both_vary = own_varies & (their_variation > LEAST_RELATIVE_VARIANCE * their_squares)
     scale = np.sqrt(np.where(both_vary, own_variation * their_variation, np.nan))
     return np.clip(centred @ theirs.T / scale, -1, 1)
 
