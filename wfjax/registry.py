@@ -28,7 +28,8 @@ class Entry(NamedTuple):
 BAYES_OPTIONS = ("prior", "hierarchical", "draws")
 _SAMPLED = ("curve", "bayes", *BAYES_OPTIONS)
 _POISSON = (*_SAMPLED, "solver")
-_SVR = ("tuning", "inputs")
+_SVR = ("tuning", "inputs", "grid")
+_SVR_GRID = ("C", "epsilon", "gamma", "kernel")
 _PROCESS = ("poisson:fit_poisson", "poisson:build_poisson")
 _MACHINE = ("regressions:fit_svr", "regression:build_svr")
 _WEIGHTED = (*_POISSON, "theta", "grid")
@@ -47,9 +48,9 @@ MODELS = {
         ("curve", "references", "cutoff", "look_ahead"),
         bounded=True,
     ),
-    "svr": Entry(*_MACHINE, (*_SVR, "form"), takes_rates=True),
-    "tsvr": Entry(*_MACHINE, _SVR, takes_rates=True, weighted=True, form="rates"),
-    "wsvr": Entry(*_MACHINE, _SVR, weighted=True),
+    "svr": Entry(*_MACHINE, (*_SVR, "form"), ("lags", *_SVR_GRID), takes_rates=True),
+    "tsvr": Entry(*_MACHINE, _SVR, ("lags", *_SVR_GRID, "weight_slope"), takes_rates=True, weighted=True, form="rates"),
+    "wsvr": Entry(*_MACHINE, _SVR, (*_SVR_GRID, "weight_slope"), weighted=True),
     "mlp": Entry("regressions:fit_perceptron", "regression:build_perceptron", ("inputs", "form"), takes_rates=True),
     "rbfn": Entry(
         "regressions:fit_radial_basis", "regression:build_radial_basis", ("inputs", "form"), takes_rates=True

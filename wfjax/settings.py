@@ -56,6 +56,14 @@ class Choice(NamedTuple):
 
 SETTINGS: dict[str, Number | Count | Choice] = {
     "theta": Number(0, 1),
+    # Two years of months, or a third of the largest training set. A judgement.
+    "lags": Count(1, 24),
+    "C": Number(0),
+    "epsilon": Number(0, least_allowed=True),
+    "gamma": Number(0),
+    # Written out, since `KERNELS` would import JAX. A test keeps the two alike.
+    "kernel": Choice(("linear", "poly", "rbf", "exponential", "sigmoid", "fourier", "spline")),
+    "weight_slope": Number(0, least_allowed=True),
 }
 
 

@@ -66,7 +66,8 @@ def fit(
         draws: With `bayes`: posterior draws per product, from 100 to 20,000; by default 1,000.
         seed: For the models that draw random numbers.
         grid: Your own settings, each with one value or a list to choose from, as `{"C": [1, 10], "lags": 2}`. The
-            table `validation` then has each combination's error. `wnhpp` and `wmnhpp` take `theta`.
+            table `validation` then has each combination's error. `wnhpp` and `wmnhpp` take `theta`. The SVR models take
+            `C`, `epsilon`, `gamma` and `kernel`; `weight_slope` if they are weighted; and `lags` in the rates form.
         look_ahead: For `launch-cmle`: the paper's K, the number of coming ages whose rates are held within bounds.
 
     Returns:

@@ -10,9 +10,9 @@ from sklearn.svm import SVR
 import wfjax
 from wfjax.analysis.fitters.extra_inputs import read_extra_inputs
 from wfjax.models.history import History
+from wfjax.models.regression.construction import DEFAULT_GRIDS
 from wfjax.models.regression.forms import MOST_POINTS, CountsForm, Limits, RatesForm
 from wfjax.models.regression.learner import Points, Scaling, Trained
-from wfjax.models.regression.machines import SupportVectors
 from wfjax.models.regression.model import Regression
 from wfjax.models.regression.networks import CENTRES, RadialBasis
 from wfjax.models.rolling_errors import origin_at
@@ -131,11 +131,11 @@ def test_wide_radial_basis_functions_carry_a_line_further_than_narrow_ones():
 
 def test_no_slope_of_the_counts_form_leaves_the_young_ages_unfitted():
     """New cohorts pass through those ages again. Here the rate is flat, and then rises from the middle age on."""
-    ages, grid = np.linspace(-1.7, 1.7, 30), SupportVectors.grid("counts", weighted=True)
-    rates, (costs, _, slopes) = np.maximum(ages, 0), grid.settings
-    for slope in np.unique(slopes):
+    ages, grid = np.linspace(-1.7, 1.7, 30), DEFAULT_GRIDS["counts"]
+    rates = np.maximum(ages, 0)
+    for slope in grid["weight_slope"]:
         weights = 2 / (1 + np.exp(slope - 2 * slope * np.arange(1, 31) / 30))
-        machine = SVR(C=costs.max(), epsilon=0.02, gamma=grid.gamma.max()).fit(ages[:, None], rates, weights)
+        machine = SVR(C=max(grid["C"]), epsilon=0.02, gamma=max(grid["gamma"])).fit(ages[:, None], rates, weights)
         assert abs(machine.predict(ages[:1, None])[0]) < 0.1 * rates.max()
 
 

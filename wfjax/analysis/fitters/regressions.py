@@ -1,67 +1,51 @@
 """Fit `svr`, `tsvr`, `wsvr`, `mlp` and `rbfn`."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
+import polars as pl
 
 from wfjax.analysis.fitters.baselines import fit_or_fall_back
 from wfjax.analysis.fitters.extra_inputs import read_extra_inputs
+from wfjax.analysis.fitters.validation import validation_table
 from wfjax.analysis.groups import Group
 from wfjax.analysis.options import FitOptions
-from wfjax.arguments import one_of
 from wfjax.batch.buckets import COMMON_SIZE
 from wfjax.data.portfolio import Portfolio
-from wfjax.errors import InputError
-from wfjax.models.regression.forms import FORMS
-from wfjax.models.regression.learner import Learner
-from wfjax.models.regression.machines import SupportVectors
-from wfjax.models.regression.model import GeneticRegression, Regression
+from wfjax.models.regression import construction
+from wfjax.models.regression.model import Regression
 from wfjax.solvers.svr import SVRStatus
-
-TUNINGS = ("grid", "genetic")
 
 
 def fit_svr(portfolio: Portfolio, options: FitOptions) -> list[Group]:
-    """Fit `svr`, `tsvr` or `wsvr`. The registry's entry says which form is the default, and whether it is weighted."""
-    if options.tuning is not None:
-        one_of(options.tuning, "tuning", TUNINGS)
-    form = _form(portfolio, options)
-    weighted = options.entry.weighted
-    counts = not portfolio.rates_only
-    model = Regression(SupportVectors.grid(form, weighted), form, counts)
-    if options.tuning == "genetic":
-        model = GeneticRegression(model.learner, form, counts, lags=1, seed=np.uint32(options.seed), weighted=weighted)
+    """Fit `svr`, `tsvr` or `wsvr`."""
+    model = construction.svr_model(_request(portfolio, options))
 
     def checked(group: Group) -> Group:
         solver_status = group.fitted.candidate.weights.status
         return group.marked("not converged", solver_status != SVRStatus.CONVERGED)
 
-    return [checked(group) if group.model is model else group for group in _fit_regression(model, portfolio, options)]
+    groups = [checked(group) if group.model is model else group for group in _fit_regression(model, portfolio, options)]
+    if not options.settings_grid:
+        return groups
+    taken = [name for name in options.entry.grid if name != "lags" or model.lags]
+    candidates = {name: model.learner.candidates()[name] for name in taken}  # type: ignore[attr-defined]
+    return _with_validation(groups, portfolio, candidates, shown=("lags", "kernel"))
 
 
 def fit_perceptron(portfolio: Portfolio, options: FitOptions) -> list[Group]:
-    # Only the networks need optax, which is slow to import.
-    from wfjax.models.regression.networks import Perceptron
-
-    return _fit_network(Perceptron(np.uint32(options.seed)), portfolio, options)
+    return _fit_regression(construction.perceptron_model(_request(portfolio, options)), portfolio, options)
 
 
 def fit_radial_basis(portfolio: Portfolio, options: FitOptions) -> list[Group]:
-    from wfjax.models.regression.networks import RadialBasis
-
-    return _fit_network(RadialBasis(np.uint32(options.seed)), portfolio, options)
+    return _fit_regression(construction.radial_basis_model(_request(portfolio, options)), portfolio, options)
 
 
-def _fit_network(learner: Learner, portfolio: Portfolio, options: FitOptions) -> list[Group]:
-    model = Regression(learner, _form(portfolio, options), counts=not portfolio.rates_only)
-    return _fit_regression(model, portfolio, options)
-
-
-def _form(portfolio: Portfolio, options: FitOptions) -> str:
-    """Return the form to fit: rates where there are no counts, or else the user's choice or the model's default."""
-    if options.form is not None:
-        one_of(options.form, "form", FORMS)
-    if options.form == "counts" and portfolio.rates_only:
-        raise InputError("form: counts needs the units, so add an at_risk column, or use rates")
-    return "rates" if portfolio.rates_only else options.form or options.entry.form
+def _request(portfolio: Portfolio, options: FitOptions) -> construction.Request:
+    seed = np.uint32(options.seed)
+    grid = options.settings_grid
+    return construction.Request(options.entry, portfolio.rates_only, options.form, options.tuning, seed, grid)
 
 
 def _fit_regression(model: Regression, portfolio: Portfolio, options: FitOptions) -> list[Group]:
@@ -82,3 +66,32 @@ def _fit_regression(model: Regression, portfolio: Portfolio, options: FitOptions
     # The protocol cannot say that `fit` takes the inputs too.
     groups = fit_or_fall_back(options.model, model, portfolio, inputs)
     return [labelled(group) if group.model is model else group for group in groups]
+
+
+def _with_validation(
+    groups: list[Group], portfolio: Portfolio, candidates: dict[str, np.ndarray], shown: tuple[str, ...] = ()
+) -> list[Group]:
+    """Add the table `validation`, and put the chosen values of the settings `shown` in fits.csv."""
+    tuned = [group for group in groups if not group.fell_back]
+    # Fallbacks carry it too, so that the table exists, empty, where no product could be tuned.
+    table = partial(_validation, tuned, portfolio, candidates)
+
+    def with_choices(group: Group) -> Group:
+        chosen = {name: values[group.fitted.chosen] for name, values in candidates.items() if name in shown}
+        return group.with_columns(**chosen)
+
+    return [
+        replace(group if group.fell_back else with_choices(group), tables={"validation": table}) for group in groups
+    ]
+
+
+def _validation(groups: list[Group], portfolio: Portfolio, candidates: dict[str, np.ndarray]) -> pl.DataFrame:
+    count = len(portfolio.products)
+    errors = np.zeros((count, len(next(iter(candidates.values())))))
+    chosen = np.full(count, -1)
+    for group in groups:
+        errors[group.rows] = group.fitted.validation_errors
+        chosen[group.rows] = group.fitted.chosen
+    rows = np.flatnonzero(chosen >= 0)
+    products = [portfolio.products[row] for row in rows]
+    return validation_table(products, candidates, errors[rows], chosen[rows]).fill_nan(None)

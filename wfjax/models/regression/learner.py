@@ -31,10 +31,12 @@ class Scaling(NamedTuple):
     feature_deviation: Float[Array, " feature"]
     target_mean: Scalar
     target_deviation: Scalar
+    # What never varied in training teaches nothing, so its later values must not count, whatever their units.
+    varies: Bool[ArrayLike, "*#feature"] = True
 
     def around(self, predict: Callable[[Features], Column], features: Features) -> Column:
         """Call a learner's `predict` in the data's own units."""
-        standard = (features - self.feature_mean) / self.feature_deviation
+        standard = jnp.where(self.varies, (features - self.feature_mean) / self.feature_deviation, 0)
         return self.target_mean + self.target_deviation * predict(standard)
 
 
@@ -65,6 +67,9 @@ class Learner(Protocol):
     def describe(self, candidate: Trained) -> dict[str, Scalar]:
         """Return a candidate's settings, as columns of the `fits` table."""
 
+    def with_genes(self, genes: Float[Array, "member gene"]) -> "Learner":
+        """Return a learner with a row of one candidate for each member of a genetic search."""
+
 
 def standardised(
     features: Features, targets: Column, weights: Column, ages: Column, least_deviation: ArrayLike = 0.0
@@ -75,18 +80,18 @@ def standardised(
     """
     used = weights > 0
     mean, deviation = mean_and_deviation(features, used)
-    # What never varied in training teaches nothing, so its later values must not count, whatever their units.
-    deviation = jnp.where(_varies(features, used), jnp.maximum(deviation, least_deviation), jnp.inf)
+    deviation = jnp.maximum(deviation, least_deviation)
+    varies = _varies(features, used)
     target_mean, target_deviation = mean_and_deviation(targets, used)
     target_deviation *= _varies(targets[:, None], used)[0]
     youngest = jnp.min(jnp.where(used, ages, jnp.inf))
     points = Points(
-        features=jnp.where(used[:, None], (features - mean) / deviation, 0),
+        features=jnp.where(used[:, None] & varies, (features - mean) / deviation, 0),
         targets=used * ratio(targets - target_mean, target_deviation),
         weights=ratio(weights * used.sum(), weights.sum()),
         position=jnp.where(used, ages + 1 - youngest, 0),
     )
-    return points, Scaling(mean, deviation, target_mean, target_deviation)
+    return points, Scaling(mean, deviation, target_mean, target_deviation, varies)
 
 
 def _varies(features: Features, used: Bool[Array, " point"]) -> Bool[Array, " feature"]:

@@ -1,46 +1,46 @@
-"""Weighted support vector regression with a Gaussian kernel: the learner of `svr`, `tsvr` and `wsvr`.
+"""Weighted support vector regression: the learner of `svr`, `tsvr` and `wsvr`.
 
     minimise  |w|^2 / 2 + sum c_j max(|y_j - g(x_j)| - epsilon, 0)       (Eqs. 11 and 14)
-    g(x) = sum beta_j exp(-gamma |x - x_j|^2 / features) + intercept     (Eq. 8)
+    g(x) = sum beta_j K(x, x_j) + intercept                              (Eq. 8)
 
 The bound c_j is the cost, times the point's own weight, times the Cao-Tay weight of its age (Eq. 15). With a slope of 0
-this is plain SVR (Eq. 5).
+this is plain SVR (Eq. 5). By default K(x, z) = exp(-gamma |x - z|^2 / features).
 
 Wu and Akbarov (2011), "Support vector regression for warranty claim forecasting", European Journal of Operational
 Research 213, 196-204. Unlike them, we move the intercept so that the weighted errors average zero, and by default try a
 small grid in place of the genetic search.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from wfjax.models.age_rates import ratio
 from wfjax.models.likelihood import Scalar
 from wfjax.models.regression.grid import Grid, cao_tay_weights
 from wfjax.models.regression.learner import Column, Features, Points, Trained
-from wfjax.solvers.svr import solve_svr, solve_svr_grid
-from wfjax.solvers.svr.kernels import rbf
+from wfjax.solvers.svr import KERNELS, solve_svr, solve_svr_grid
 
-# Settings apply to standardised data, and gamma is divided by the number of features that vary. Defaults come first.
-# The values are judgements.
-GAMMAS = {"rates": (0.01, 0.1), "counts": (0.1, 0.5)}
-COSTS = {"rates": (30.0, 5.0, 1000.0), "counts": (1.0, 0.1, 10.0)}
-# The counts form forecasts young cohorts too, so no slope may be so steep that the young ages go unfitted. On the hard
-# drive data, a slope of 8 doubled the rate of new cohorts.
-SLOPES = {"rates": (3.0, 1.0, 8.0), "counts": (3.0, 1.0, 0.0)}
-EPSILON = 0.02
-# The genes are log10 of gamma, cost and epsilon, then the slope. Only the slope's range is the paper's (section 4.4).
-LOWEST_GENES = (-3.0, -1.0, -3.0, 0.0)
-HIGHEST_GENES = (1.0, 6.0, 0.0, 10.0)
+TAKING_GAMMA = ("poly", "rbf", "exponential", "sigmoid")
 
 
 class Kernel(NamedTuple):
-    gamma: Float[Array, "*row"]
+    """What decides a kernel matrix, besides the points."""
+
+    kind: Int[Array, "*row"]  # a place in `SupportVectors.kernels`
+    gamma: Float[Array, "*row"]  # 0 for a kernel that takes none
+    lags: Bool[Array, "*row lag"]  # which of the lags, a point's first features, it sees
+
+
+class Basis(NamedTuple):
+    kernel: Kernel
     features: Float[Array, "*row point feature"]
 
 
@@ -56,36 +56,45 @@ class Expansion(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class SupportVectors:
-    """A row of candidates for each `gamma`, which share one kernel matrix."""
+    """A row of candidates for each kernel matrix."""
 
-    gamma: Float[Array, "*row"]
+    rows: Kernel
     settings: Grid  # by row and column
+    kernels: tuple[str, ...] = field(metadata={"static": True})
 
     @classmethod
-    def grid(cls, form: str, weighted: bool) -> "SupportVectors":
-        """Return the default candidates: two values of gamma, by nine of the other settings."""
-        gammas = np.array(GAMMAS[form])
-        costs = COSTS[form]
-        # Without weights the grid is finer in cost, and keeps its shape, so that one program serves both.
-        columns = [(cost, EPSILON, slope) for cost in costs for slope in SLOPES[form]]
-        if not weighted:
-            columns = [(cost * step, EPSILON, 0.0) for cost in costs for step in (1, 0.5, 2)]
-        settings = np.tile(np.array(columns).T[:, None], (1, len(gammas), 1))
-        return cls(gammas, Grid(*settings))  # type: ignore[arg-type]
+    def grid(cls, values: Mapping[str, Any]) -> "SupportVectors":
+        """Return every combination of the values, by setting. Those of the real settings may be traced.
 
-    @classmethod
-    def from_genes(cls, genes: Float[Array, "member 4"]) -> "SupportVectors":
-        """Return a row of one candidate for each member of a genetic search."""
-        gamma = 10 ** genes[:, 0]
-        return cls(gamma, Grid(cost=10 ** genes[:, 1:2], epsilon=10 ** genes[:, 2:3], slope=genes[:, 3:]))
+        A form without lags gives no `lags`.
+        """
+        kernels = values["kernel"]
+        # Only places are combined, so that the values themselves need not be known yet.
+        places = product(values.get("lags", [0]), range(len(kernels)), range(len(values["gamma"])))
+        distinct = [(lags, kind, gamma) for lags, kind, gamma in places if gamma == 0 or kernels[kind] in TAKING_GAMMA]
+        lags, kinds, gammas = np.array(distinct).T
+        rows = Kernel(
+            kind=kinds,
+            gamma=values["gamma"][gammas] * np.isin(kernels, TAKING_GAMMA)[kinds],
+            lags=np.arange(lags.max()) < lags[:, None],
+        )
+        shared = [values[name] for name in ("C", "epsilon", "weight_slope")]
+        columns = np.indices((len(kinds), *map(len, shared))).reshape(4, len(kinds), -1)[1:]
+        return cls(rows, Grid(*(each[column] for each, column in zip(shared, columns, strict=True))), kernels)
+
+    def with_genes(self, genes: Float[Array, "member 4"]) -> "SupportVectors":
+        """The genes are log10 of gamma, cost and epsilon, then the slope."""
+        rows = jax.tree.map(lambda leaf: jnp.repeat(leaf[:1], len(genes), axis=0), self.rows)
+        settings = Grid(cost=10 ** genes[:, 1:2], epsilon=10 ** genes[:, 2:3], slope=genes[:, 3:])
+        return replace(self, rows=rows._replace(gamma=10 ** genes[:, 0]), settings=settings)
 
     def train(self, points: Points) -> Trained:
         features, targets, weights, position = points
 
         def train_row(row: SupportVectors) -> Trained:
-            kernel = Kernel(row.gamma, features)
+            basis = Basis(row.rows, features)
             cost, epsilon, slope = row.settings
-            gram = _similarities(kernel, features)
+            gram = self._similarities(basis, features)
             point_weights = weights * cao_tay_weights(position, position.max(), slope[:, None])
             if len(cost) > 1:
                 fits = solve_svr_grid(gram, targets, cost[:, None] * point_weights, epsilon)
@@ -96,18 +105,54 @@ class SupportVectors:
             # The loss aims at the median, but forecasts are summed, so the intercept is moved to the mean.
             residuals = targets - fits.coefficients @ gram
             intercept = ratio((point_weights * residuals).sum(axis=1), point_weights.sum(axis=1))
-            return Trained(kernel, Expansion(fits.coefficients, intercept, row.settings, fits.status))
+            return Trained(basis, Expansion(fits.coefficients, intercept, row.settings, fits.status))
 
         return jax.lax.map(train_row, self)
 
     def predict(self, candidate: Trained, features: Features) -> Column:
-        return _similarities(candidate.basis, features) @ candidate.weights.coefficients + candidate.weights.intercept
+        expansion = candidate.weights
+        return self._similarities(candidate.basis, features) @ expansion.coefficients + expansion.intercept
 
     def describe(self, candidate: Trained) -> dict[str, Scalar]:
         cost, epsilon, slope = candidate.weights.settings
-        return {"cost": cost, "epsilon": epsilon, "gamma": candidate.basis.gamma, "weight_slope": slope}
+        gamma = candidate.basis.kernel.gamma
+        if not set(self.kernels) <= set(TAKING_GAMMA):
+            gamma = array_module(gamma).where(gamma > 0, gamma, np.nan)
+        return {"cost": cost, "epsilon": epsilon, "gamma": gamma, "weight_slope": slope}
+
+    def candidates(self) -> dict[str, np.ndarray]:
+        """Return each setting's value for every candidate, counted along the rows."""
+        kind, gamma, lags = (np.repeat(leaf, self.settings.cost.shape[1], axis=0) for leaf in self.rows)
+        cost, epsilon, slope = map(np.ravel, self.settings)
+        return {
+            "lags": lags.sum(axis=1),
+            "kernel": np.array(self.kernels)[kind],
+            "gamma": np.where(gamma > 0, gamma, np.nan),
+            "C": cost,
+            "epsilon": epsilon,
+            "weight_slope": slope,
+        }
+
+    def _similarities(self, basis: Basis, features: Features) -> Float[Array, "point trained"]:
+        kind, gamma, lags = basis.kernel
+        seen = jnp.ones(features.shape[1], bool).at[: len(lags)].set(lags)
+        trained = basis.features * seen
+        varying = jnp.maximum(trained.any(axis=0).sum(), 1)
+        kernels = [partial(_kernel_matrix, name) for name in self.kernels]
+        return jax.lax.switch(kind, kernels, features * seen, trained, gamma / varying)
 
 
-def _similarities(kernel: Kernel, features: Features) -> Float[Array, "point trained"]:
-    varying = jnp.maximum(kernel.features.any(axis=0).sum(), 1)
-    return rbf(features, kernel.features, kernel.gamma / varying)
+def array_module(values: Any) -> Any:
+    """Keep NumPy's arrays out of JAX, which outside a compiled program may round them to single precision."""
+    return jnp if isinstance(values, jax.Array) else np
+
+
+def _kernel_matrix(name: str, left: Features, right: Float[Array, "trained feature"], gamma: Scalar) -> Array:
+    """A feature that is 0 throughout, such as a lag that this row does not see, changes no kernel."""
+    kernel = KERNELS[name]
+    if name in TAKING_GAMMA:
+        return kernel(left, right, gamma=gamma)
+    if name == "fourier":
+        # Every feature multiplies it by a constant, which would otherwise multiply C.
+        return kernel(left, right) / kernel(right[:1], right[:1])
+    return kernel(left, right)

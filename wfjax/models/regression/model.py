@@ -9,7 +9,8 @@ The chosen settings are then fitted to all the data.
 
 Wu and Akbarov (2011), "Support vector regression for warranty claim forecasting", European Journal of Operational
 Research 213, 196-204, section 4.2.2. Their tail is the oldest six ages, and ours the latest calendar periods; for one
-cohort these are the same. They take the least loss, where our grid keeps its default unless another is clearly better.
+cohort these are the same. They take the least loss, as we do in a user's grid. Our default grid keeps its first
+candidate unless another is clearly better.
 """
 
 from dataclasses import dataclass, field, replace
@@ -27,7 +28,6 @@ from wfjax.models.likelihood import Scalar
 from wfjax.models.prediction import Future, Prediction
 from wfjax.models.regression.forms import FORMS, Form, Inputs
 from wfjax.models.regression.learner import Learner, Points, Trained
-from wfjax.models.regression.machines import HIGHEST_GENES, LOWEST_GENES, SupportVectors
 from wfjax.models.rolling_errors import (
     ORIGINS,
     STEPS,
@@ -53,6 +53,8 @@ class RegressionFit(NamedTuple):
     candidate: Trained
     inputs: Inputs
     validation_mse: Scalar
+    validation_errors: Float[Array, " candidate"]  # the wSSE, along the rows; NaN if the history is too short to tell
+    chosen: Int[Array, ""]  # a place in `validation_errors`
     spread: Spread
 
 
@@ -77,6 +79,7 @@ class Regression:
     form: str = field(metadata={"static": True})
     counts: ArrayLike = True
     lags: int = field(default=3, metadata={"static": True})
+    prefers_first: bool = field(default=True, metadata={"static": True})  # if not, the least loss wins
 
     lanes: ClassVar[int] = 1
 
@@ -113,6 +116,8 @@ class Regression:
             candidate=trained.pick(rows[0], columns[0]),
             inputs=inputs,
             validation_mse=jnp.where(trials.usable[TAIL_ORIGINS], (misses**2).sum() / tail, jnp.nan),
+            validation_errors=jnp.where(trials.usable[TAIL_ORIGINS], trials.losses[TAIL_ORIGINS].ravel(), jnp.nan),
+            chosen=best[0],
             spread=estimate_spread(forecasts[1:], trials.outcomes[1:], self.counts, trials.usable[1:] & scored),
         )
 
@@ -132,9 +137,13 @@ class Regression:
         trained = self.learner.train(points)
         usable = ((points.weights > 0).sum() >= FEWEST_POINTS) & origin.known.claims.any()
         forecasts, losses = trained.each(judge)
-        rounding = jnp.finfo(losses.dtype).eps * ratio(origin.claims**2, units).sum()
-        margin = ratio(MARGIN, (units > 0).sum())
+        precision = jnp.finfo(losses.dtype).eps
+        rounding = precision * ratio(origin.claims**2, units).sum()
+        margin = ratio(MARGIN, (units > 0).sum()) if self.prefers_first else precision**0.5
         good = losses <= losses.min() * (1 + margin) + rounding
+        if not self.prefers_first:
+            # Settings often share one solution. Rounding, which changes with the padding, must not rank them.
+            losses = jnp.where(good, losses.ravel()[jnp.argmax(good)], losses)
         return Trial(form, trained, forecasts, losses, jnp.argmax(good), origin.claims.sum(axis=1), usable)
 
     def _cells(
@@ -147,28 +156,26 @@ class Regression:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class GeneticRegression(Regression):
-    """Support vector regression whose settings come from a genetic search, in place of the learner's grid."""
+    """A regression whose settings come from a genetic search, in place of the learner's grid."""
 
     seed: ArrayLike = 0
-    weighted: ArrayLike = True
+    genes: Float[ArrayLike, "gene 2"] = field(kw_only=True)  # the least and the greatest value of each
 
     def fit(self, history: History, inputs: Inputs) -> RegressionFit:
         """The search is too slow to repeat at each origin, so the origins inside its tail give no errors."""
         tuned = replace(self, learner=self._search_settings(history, inputs))
         return tuned.fit_at_origins(history, inputs, scored=np.arange(ORIGINS) >= TAIL_ORIGINS)
 
-    def _search_settings(self, history: History, inputs: Inputs) -> SupportVectors:
+    def _search_settings(self, history: History, inputs: Inputs) -> Learner:
         """Return the one setting that the paper's genetic search finds best on the validation tail."""
         tail = origin_offsets(history)[TAIL_ORIGINS]
         origin = origin_at(history, tail)
         origin = origin._replace(units=origin.units[: STEPS // 2], claims=origin.claims[: STEPS // 2])
         form, points = self._pose(origin.known, inputs)
 
-        def losses(genes: Float[Array, "member 4"]) -> Float[Array, " member"]:
-            generation = replace(self, learner=SupportVectors.from_genes(genes))
+        def losses(genes: Float[Array, "member gene"]) -> Float[Array, " member"]:
+            generation = replace(self, learner=self.learner.with_genes(genes))
             return generation.try_candidates(form, points, origin, inputs, tail).losses[:, 0]
 
-        # Without weights, the slope's range shrinks to 0.
-        highest = jnp.asarray(HIGHEST_GENES).at[-1].multiply(self.weighted)
-        found = genetic_search(losses, jax.random.key(self.seed), jnp.asarray(LOWEST_GENES), highest)
-        return SupportVectors.from_genes(found.best[None])
+        found = genetic_search(losses, jax.random.key(self.seed), *jnp.asarray(self.genes).T)
+        return self.learner.with_genes(found.best[None])
