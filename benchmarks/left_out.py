@@ -34,7 +34,7 @@ CANDIDATES = {
     "twice the sharpness": patch.object(weighting, "SHARPNESS", weighting.SHARPNESS * 2),
     "structural weight 0.2": prior_weights(0.2),
     "structural weight 0.5": prior_weights(0.5),
-    "no fading curves": prior_weights(1 / 3, CURVES != FADING),
+    "no fading curves": prior_weights(1 / 3, np.array(CURVES) != FADING),
     "a freer variance scale": patch.object(calibration, "LOG_SCALE_DEVIATION", 2 * calibration.LOG_SCALE_DEVIATION),
 }
 

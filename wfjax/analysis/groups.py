@@ -19,6 +19,8 @@ from wfjax.models.protocol import Model
 
 Rows = Int[np.ndarray, " row"]
 FALLBACK = "constant-rate"
+# Making a grid takes several times its memory.
+ROWS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,16 @@ def load_histories(portfolio: Portfolio, rows: Rows, size: int, horizon: int = 0
     """Return these products' histories and their future units, with products on the first axis."""
     exposure, claims, future = build_grids(portfolio, rows, size, horizon)
     return History(exposure, claims, portfolio.timing, portfolio.repairable), future  # type: ignore[arg-type]
+
+
+def stacked_arrays(portfolio: Portfolio, horizon: int) -> tuple[History, np.ndarray]:
+    """Return `Portfolio.to_arrays`. Only these histories carry the calendar, since it would split compiled programs."""
+    rows = np.arange(len(portfolio.products))
+    size = int(portfolio.lengths.max(initial=1))
+    chunks = np.array_split(rows, -(-len(rows) // ROWS_AT_ONCE))
+    history, future = stacked([load_histories(portfolio, chunk, size, horizon) for chunk in chunks])
+    calendar = {"periods_per_year": portfolio.calendar.periods_per_year, "seasonal": not portfolio.by_age}
+    return replace(history, rates_only=portfolio.rates_only, **calendar), future
 
 
 def padded_sizes(portfolio: Portfolio, rows: Rows) -> list[tuple[int, Rows]]:

@@ -1,13 +1,15 @@
 """The validated data that every model reads."""
 
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from wfjax.arguments import check_horizon
 from wfjax.data.calendar import Calendar
 from wfjax.data.events import Events
 from wfjax.data.frames import FrameKind
@@ -16,6 +18,9 @@ from wfjax.data.reporting import Reporting
 from wfjax.data.usage import Usage
 from wfjax.errors import InputError
 from wfjax.result import Result
+
+if TYPE_CHECKING:
+    from wfjax.models.history import History
 
 Timing = Literal["start", "spread", "end"]
 TIMINGS = ("start", "spread", "end")
@@ -32,7 +37,8 @@ class Portfolio(Result):
     """Sales, claims and removals of many products, known up to one period. `wfjax.read` makes one.
 
     Pass it to `wfjax.fit`, `wfjax.backtest`, `wfjax.reserve` or `wfjax.alerts`. `plot`, `to_html` and `to_excel` show
-    it. Members that are not named here serve the package and may change.
+    it, and `to_arrays` gives it to the pure functions. Members that are not named here serve the package and may
+    change.
 
     Attributes:
         products: The products' names. With subsystems or strata there is one for each, such as `car / V8 / engine`.
@@ -144,6 +150,33 @@ class Portfolio(Result):
     @property
     def default_horizon(self) -> int:
         return self.listed_horizon or DEFAULT_HORIZON
+
+    def to_arrays(
+        self, horizon: int | None = None
+    ) -> tuple["History", Float[np.ndarray, "product horizon age+horizon"]]:
+        """Return the arrays that the models of `wfjax.pure` and `wfjax.bayes` take, stacked over `products`.
+
+        Cover, removals, mileage and lags are already allowed for in the units. Every product is padded with zeros to
+        the longest history, so n periods take 16 n^2 bytes a product.
+
+        Args:
+            horizon: The periods to forecast; by default 12, or the ages that an age table lists.
+
+        Returns:
+            The pair `history, future`, of NumPy arrays for `jax.vmap`. `history` is a `wfjax.pure.History` of shape
+            (products, periods, ages), with as many ages as periods. `future` has shape (products, horizon,
+            ages + horizon): the units under cover by coming period and age, with any planned sales.
+
+        Examples:
+            >>> import wfjax
+            >>> portfolio = wfjax.datasets.simulate(4, 30).portfolio()  # simulated
+            >>> history, future = portfolio.to_arrays(horizon=12)
+            >>> history.claims.shape, future.shape
+            ((4, 30, 30), (4, 12, 42))
+        """
+        horizon = self.default_horizon if horizon is None else check_horizon(horizon)
+        # The data knows no model, so the module that joins the two is loaded only now.
+        return importlib.import_module("wfjax.analysis.groups").stacked_arrays(self, horizon)
 
     def known_at(self, period: int, *, planned_sales: bool = False) -> "Portfolio":
         """Return what was known at the end of an earlier period, with the same rows.

@@ -26,6 +26,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Float
 
 from wfjax.models.history import AgeTotals, History
+from wfjax.solvers.arrays import float_array
 from wfjax.solvers.logarithm import log, log1p
 
 Rates = Float[Array, " age"]
@@ -62,8 +63,8 @@ def nhpp_log_likelihood(rates: Rates, history: History, weights: Weights | None 
         >>> round(float(stats.poisson.logpmf([1, 2, 4], [1, 1, 3]).sum()), 2)
         -4.48
     """
-    weights = jnp.ones(len(history.claims), rates.dtype) if weights is None else weights
-    return nhpp_kernel(jnp.asarray(rates), history.by_age(weights)) + weights @ period_constants(history)
+    rates, history, weights = check_likelihood(rates, history, weights)
+    return nhpp_kernel(rates, history.by_age(weights)) + weights @ period_constants(history)
 
 
 def mnhpp_log_likelihood(rates: Rates, mixing: ArrayLike, history: History, weights: Weights | None = None) -> Scalar:
@@ -93,9 +94,20 @@ def mnhpp_log_likelihood(rates: Rates, mixing: ArrayLike, history: History, weig
         >>> [round(float(pure.mnhpp_log_likelihood(rates, mixing, history)), 2) for mixing in (2.0, 1e4)]
         [-5.0, -4.48]
     """
-    weights = jnp.ones(len(history.claims), rates.dtype) if weights is None else weights
-    kernel = mnhpp_kernel(jnp.asarray(rates), jnp.asarray(mixing, rates.dtype), running_totals(history, weights))
+    rates, history, weights = check_likelihood(rates, history, weights)
+    kernel = mnhpp_kernel(rates, float_array(mixing, "mixing", (), rates.dtype), running_totals(history, weights))
     return kernel + weights @ period_constants(history)
+
+
+def check_likelihood(
+    rates: ArrayLike, history: History, by_period: ArrayLike | None, name: str = "weights"
+) -> tuple[Rates, History, Weights]:
+    """Return a public likelihood's arguments as floats whose shapes agree. `by_period` is all ones by default."""
+    history = history.checked()
+    periods, ages = history.claims.shape
+    rates = float_array(rates, "rates", (ages,))
+    by_period = jnp.ones(periods, rates.dtype) if by_period is None else by_period
+    return rates, history, float_array(by_period, name, (periods,))
 
 
 def unit_time(exposure: Array, claims: Array, repairable: bool) -> Array:
@@ -111,7 +123,7 @@ def nhpp_kernel(rates: Rates, totals: AgeTotals) -> Scalar:
 
 def claim_terms(rates: Rates, totals: AgeTotals) -> Float[Array, " age"]:
     """Return the part of the NHPP's kernel that the claims multiply. `rates / 2` makes up for `unit_time`."""
-    rates = jnp.where(totals.claims > 0, rates, 1)
+    rates = _where_claims_can_be(rates, totals)
     return totals.claims * (log(rates) if totals.repairable else log(-jnp.expm1(-rates)) + rates / 2)
 
 
@@ -120,7 +132,12 @@ def mixed_claim_terms(rates: Rates, totals: AgeTotals) -> Float[Array, " age"]:
 
     The binomial's own term is left out: it grows with the rates, and a small factor would leave it unchecked.
     """
-    return totals.claims * log(jnp.where(totals.claims > 0, rates, 1))
+    return totals.claims * log(_where_claims_can_be(rates, totals))
+
+
+def _where_claims_can_be(rates: Rates, totals: AgeTotals) -> Rates:
+    """Make the other rates safe for a logarithm. An age with no claims keeps its own, for the derivative in them."""
+    return jnp.where((totals.claims > 0) | ((totals.exposure > 0) & (rates > 0)), rates, 1)
 
 
 class RunningTotals(NamedTuple):
@@ -187,7 +204,7 @@ def period_constants(history: History) -> Float[Array, " period"]:
     claims = history.claims
     units = history.exposure
     if history.repairable:
-        from_units = claims * log(jnp.where(claims > 0, units, 1))
+        from_units = claims * log(jnp.where((claims > 0) | (units > 0), units, 1))
     else:
         from_units = gammaln(units + 1) - gammaln(units - claims + 1)
     return (from_units - gammaln(claims + 1)).sum(axis=1)
@@ -213,9 +230,13 @@ def recency_weights(period_numbers: Float[Array, " period"], theta: ArrayLike) -
         >>> [round(weight, 3) for weight in weights.tolist()]
         [0.0, 0.235, 0.353, 0.412]
     """
-    unequal = jnp.asarray(theta) < 1
+    theta = float_array(theta, "theta", ())
+    period_numbers = float_array(period_numbers, "period_numbers", (None,))
+    unequal = theta < 1
     # At theta = 1 the logarithm is infinite. Any other value stands in there, to keep the gradient finite.
     log_decay = jnp.log1p(-jnp.where(unequal, theta, 0.5))
     geometric_cdf = -jnp.expm1(period_numbers * log_decay)
-    weights = jnp.where(unequal, geometric_cdf, period_numbers > 0)
+    # There the weights are equal, but they still have a derivative from below.
+    equal = 1 - jnp.where(theta == 1, 1 - theta, 0) ** period_numbers
+    weights = jnp.where(unequal, geometric_cdf, equal)
     return weights / jnp.maximum(weights.sum(), jnp.finfo(weights.dtype).tiny)

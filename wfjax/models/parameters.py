@@ -22,7 +22,10 @@ def delta_method(
 ) -> tuple[Parameters, Parameters]:
     """Return `natural(point)`, and its standard errors to first order: the roots of the diagonal of `J C J'`."""
     jacobian = jax.jacfwd(natural)(point)
-    return natural(point), jnp.sqrt(row_variances(jacobian, covariance))
+    variances = row_variances(jacobian, covariance)
+    # The root has no derivative at 0, where a parameter is held fixed.
+    fixed = variances == 0
+    return natural(point), jnp.where(fixed, 0, jnp.sqrt(jnp.where(fixed, 1, variances)))
 
 
 def parameter_columns(

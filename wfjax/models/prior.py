@@ -8,6 +8,15 @@ from jaxtyping import Array, ArrayLike, Float
 
 
 class Normal(NamedTuple):
+    """A normal prior or posterior of a pooled model's coordinates.
+
+    A fit to a history of zeros returns the model's weak prior as its `posterior`, which shows the shapes.
+
+    Attributes:
+        mean: Of shape (coordinates,).
+        covariance: Of shape (coordinates, coordinates).
+    """
+
     mean: Float[Array | np.ndarray, "... coordinate"]
     covariance: Float[Array | np.ndarray, "... coordinate coordinate"]
 

@@ -5,9 +5,13 @@ from wfjax.models.drifting.dynamic import dynamic_log_likelihood
 from wfjax.models.history import History
 from wfjax.models.likelihood import mnhpp_log_likelihood, nhpp_log_likelihood, recency_weights
 from wfjax.models.poisson.process import PoissonProcess
+from wfjax.models.prior import Normal
 from wfjax.models.regression.grid import cao_tay_weights
 from wfjax.models.regression.unreported import expected_claims_repaired, expected_claims_replaced
+from wfjax.pure.named import model
 from wfjax.solvers.box import minimize
+from wfjax.solvers.constrained import minimize_constrained
+from wfjax.solvers.genetic import genetic_search
 from wfjax.solvers.newton import BoxNewton
 from wfjax.solvers.svr import KERNELS, SVRSolution, SVRStatus, solve_svr, solve_svr_grid
 
@@ -17,6 +21,7 @@ __all__ = [
     "BoxNewton",
     "Curve",
     "History",
+    "Normal",
     "PoissonProcess",
     "SVRSolution",
     "SVRStatus",
@@ -24,8 +29,11 @@ __all__ = [
     "dynamic_log_likelihood",
     "expected_claims_repaired",
     "expected_claims_replaced",
+    "genetic_search",
     "minimize",
+    "minimize_constrained",
     "mnhpp_log_likelihood",
+    "model",
     "nhpp_log_likelihood",
     "recency_weights",
     "solve_svr",

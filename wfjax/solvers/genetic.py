@@ -19,7 +19,13 @@ Members = Float[Array, "member gene"]
 
 
 class GeneticResult(NamedTuple):
-    """The best member, its loss (infinite if none had a finite one), and the best loss after each generation."""
+    """What `genetic_search` found.
+
+    Attributes:
+        best: The best member, of shape (genes,).
+        loss: Its loss, which is infinite if no member had a finite one.
+        history: The best loss after each generation, of shape (generations,).
+    """
 
     best: Float[Array, " gene"]
     loss: Float[Array, ""]
@@ -38,12 +44,41 @@ def genetic_search(
     mutation: float = 0.083,
     survival: float = 0.9,
 ) -> GeneticResult:
-    """Minimise within a box. `losses` scores a whole generation in one call, and NaN counts as the worst.
+    """Minimise a function that need not be smooth inside a box, by the genetic algorithm of Wu and Akbarov (2011).
 
     The first generation is uniform in the box, so search the logarithm of a setting that spans decades. In each later
     one, `crossover * population` pairs swap their genes after a random point. Mutants make up the rest: one gene
     changes, and each other with probability `mutation`. The best `survival` share of parents and children together
-    lives on, and copies of the very best fill the places left.
+    lives on, and copies of the very best fill the places left. It works under `jit` and `vmap`.
+
+    Args:
+        losses: Scores a whole generation in one call, from shape (population, genes) to (population,). NaN counts as
+            the worst.
+        key: From `jax.random.key`.
+        lower: The least value of each gene, of shape (genes,).
+        upper: The greatest, of the same shape.
+        population: The number of members; 75 by default. It and the rest are Python numbers, which set the shapes.
+        generations: 50 by default.
+        crossover: From 0 to 0.5; 0.35 by default.
+        mutation: From 0 to 1; 0.083 by default.
+        survival: Above 0 and at most 1; 0.9 by default.
+
+    Returns:
+        A `GeneticResult` with `best`, `loss` and `history`. A gradient holds the search's choices fixed, so it is that
+        of the loss at `best`, and does not say how the true minimum would move.
+
+    Raises:
+        InputError: if a shape is wrong, or a setting is out of its range.
+
+    Examples:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from wfjax.pure import genetic_search
+        >>> def distances(members):
+        ...     return jnp.abs(members - jnp.array([1, 2])).sum(axis=1)
+        >>> found = genetic_search(distances, jax.random.key(0), lower=[0, 0], upper=[5, 5])
+        >>> [round(gene, 1) for gene in found.best.tolist()]
+        [1.0, 2.0]
     """
     if population < 2 or generations < 1:
         raise InputError("a genetic search needs at least 2 members and 1 generation")
@@ -51,6 +86,8 @@ def genetic_search(
         raise InputError("crossover must be between 0 and 0.5, mutation between 0 and 1, and survival in (0, 1]")
     lower = jnp.asarray(lower, float)
     upper = jnp.asarray(upper, float)
+    if lower.ndim != 1 or not lower.size or upper.shape != lower.shape:
+        raise InputError(f"lower and upper: shapes {lower.shape} and {upper.shape} are not both (genes,)")
     pairs = int(crossover * population)
     survivors = max(round(survival * population), 1)
 
@@ -63,6 +100,8 @@ def genetic_search(
         # Scoring the founders inside the loop compiles `losses` once.
         children = jnp.where(number == 0, members, jnp.concatenate([crossed, mutants]))
         new = losses(lower + children * (upper - lower)).astype(scores.dtype)
+        if new.shape != (population,):
+            raise InputError(f"losses: it returned shape {new.shape}, and not one loss a member, {(population,)}")
         scores = jnp.concatenate([jnp.where(jnp.isnan(new), jnp.inf, new), scores])
         chosen = jnp.argsort(scores)[jnp.arange(population) % survivors]
         members = jnp.concatenate([children, members])[chosen]

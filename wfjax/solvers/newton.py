@@ -21,6 +21,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from wfjax.solvers._jaxopt import IterativeSolver, OptStep, solve_lu
+from wfjax.solvers.gradients import refuse_if_used
 from wfjax.solvers.small_linalg import solve_free
 
 Vector = Float[Array, " n"]
@@ -65,6 +66,13 @@ def exact_quadratic(fun: Callable[..., Array]) -> Callable[..., Quadratic]:
 def free_parameters(params: Vector, gradient: Vector, bounds: Bounds) -> Bool[Array, " n"]:
     """Mark the parameters that no bound holds back."""
     return ~(((params <= bounds[0]) & (gradient >= 0)) | ((params >= bounds[1]) & (gradient <= 0)))
+
+
+def box_conditions(fun: Callable[..., Array], params: Vector, bounds: Bounds, *args: Any) -> Vector:
+    """Return what is zero at a minimum: the gradient, or the distance to the bound that holds a parameter."""
+    gradient = jax.grad(fun)(params, *args)
+    held = jnp.where(params <= bounds[0], bounds[0], bounds[1])
+    return jnp.where(free_parameters(params, gradient, bounds), gradient, params - held)
 
 
 def remaining_gain(params: Vector, local: Quadratic, bounds: Bounds) -> tuple[Float[Array, ""], Vector]:
@@ -120,7 +128,7 @@ class BoxNewton(IterativeSolver):
 
         Returns:
             The pair `params, state`. `state.iter_num` counts the steps, and `state.error` is what one more would gain:
-            the run has converged where that is at most `tol`.
+            the run has converged where that is at most `tol`. A gradient of the state raises a `NotImplementedError`.
 
         Examples:
             The minimum follows the target inside the box, and not once it is on a bound:
@@ -134,7 +142,12 @@ class BoxNewton(IterativeSolver):
             >>> [round(abs(float(jax.grad(nearest)(target))), 3) for target in (0.5, 2.0)]
             [1.0, 0.0]
         """
-        return super().run(init_params, *args, **kwargs)
+        params, state = super().run(init_params, *args, **kwargs)
+        if not self.implicit_diff:
+            return OptStep(params, state)
+        # jaxopt would give the state a derivative of 0.
+        reason = "BoxNewton's state has no gradient. The `value` and `curvature` of wfjax.pure.minimize have one"
+        return OptStep(params, refuse_if_used(state, params, reason))
 
     def init_state(self, params: Vector, bounds: Bounds, *args: Any) -> NewtonState:
         # An infinite value makes the first update accept the start, so the objective compiles only once.
@@ -162,10 +175,8 @@ class BoxNewton(IterativeSolver):
         return OptStep(params, NewtonState(state.iter_num + 1, error, local, trial, radius))
 
     def optimality_fun(self, params: Vector, bounds: Bounds, *args: Any) -> Vector:
-        """Return what is zero at a solution, for jaxopt to differentiate: a gradient, or the distance to a bound."""
-        gradient = jax.grad(self.fun)(params, *args)
-        held = jnp.where(params <= bounds[0], bounds[0], bounds[1])
-        return jnp.where(free_parameters(params, gradient, bounds), gradient, params - held)
+        """Return what is zero at a solution, for jaxopt to differentiate."""
+        return box_conditions(self.fun, params, bounds, *args)
 
     def _run(self, params: Vector, bounds: Bounds, *args: Any) -> OptStep:
         # jaxopt's own loop unrolls its first step, which doubles the time to compile.

@@ -1,11 +1,24 @@
 """Fit `nhpp`, `wnhpp`, `mnhpp` and `wmnhpp`: choose curves, solve, and rescue the fits that fail."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
+from jaxtyping import Float
 
-from wfjax.analysis.groups import Group, Rows, data_status, fallback_groups, fit_groups, load_histories, padded_sizes
+from wfjax.analysis.fitters.validation import validation_table
+from wfjax.analysis.groups import (
+    Group,
+    Rows,
+    data_status,
+    fallback_groups,
+    fit_groups,
+    in_row_order,
+    load_histories,
+    padded_sizes,
+)
 from wfjax.analysis.options import FitOptions
 from wfjax.arguments import one_of
 from wfjax.batch import map_rows
@@ -30,6 +43,7 @@ def fit_poisson_rows(portfolio: Portfolio, wanted: Rows, options: FitOptions) ->
     status = data_status(portfolio)
     enough = status[wanted] == "ok"
     groups = fallback_groups(portfolio, wanted[~enough], status)
+    solved = []
     for curve, rows in assign_curves(portfolio, wanted[enough], options.curve):
         compiled = curve
         if options.curve == "auto" and curve in SIMPLE_CURVES:
@@ -37,8 +51,23 @@ def fit_poisson_rows(portfolio: Portfolio, wanted: Rows, options: FitOptions) ->
             compiled = CurveChoice(SIMPLE_CURVES, np.asarray(SIMPLE_CURVES.index(curve)))
         model = PoissonProcess(compiled, **settings)
         for group in fit_groups(options.model, model, portfolio, rows):
+            solved.append(group)
             groups += [_labelled(part, curve) for part in _rescued(group, model, portfolio)]
-    return groups
+    if not options.settings_grid:
+        return groups
+    tables: dict = {"validation": partial(_validation, portfolio, solved, settings["theta"])}
+    return [replace(group, tables=tables) for group in groups]
+
+
+def _validation(portfolio: Portfolio, solved: list[Group], thetas: Float[np.ndarray, " theta"]) -> pl.DataFrame:
+    """List each theta's loss, for the products that had enough data to be fitted."""
+    rows = np.sort([row for group in solved for row in group.rows])
+    losses = np.zeros((0, len(thetas)))
+    chosen = np.zeros(0)
+    if solved:
+        losses, chosen = in_row_order(solved, lambda fitted: (fitted.losses, fitted.theta))
+    places = np.abs(chosen[:, None] - thetas).argmin(axis=1)
+    return validation_table([portfolio.products[row] for row in rows], {"theta": thetas}, losses, places)
 
 
 def assign_curves(portfolio: Portfolio, rows: Rows, curve: str | Curve) -> list[tuple[Curve, Rows]]:
@@ -92,14 +121,20 @@ def _settings(options: FitOptions) -> dict[str, Any]:
     settings: dict[str, Any] = {"mixed": options.entry.mixed, "solver": options.solver or "newton"}
     default_theta = "forecast" if options.entry.weighted else 1.0
     theta = default_theta if options.theta is None else options.theta
-    if theta in THETA_RULES:
-        return settings | {"theta_rule": theta}
+    grid = options.settings_grid.get("theta")
+    if isinstance(theta, str) and theta in THETA_RULES:
+        return settings | {"theta_rule": theta} | ({} if grid is None else {"theta": np.array(grid)})
+    if grid is not None:
+        raise InputError(
+            f"theta: {theta!r} leaves nothing for the grid to choose; give forecast, likelihood or no theta"
+        )
     try:
         if 0 < float(theta) <= 1:
             return settings | {"theta": float(theta)}
     except (TypeError, ValueError):
         pass
-    raise InputError(f"theta: {theta!r} is not forecast, likelihood, or a number above 0 and at most 1")
+    several = "; give several as the grid" if np.ndim(theta) or "," in str(theta) else ""
+    raise InputError(f"theta: {theta!r} is not forecast, likelihood, or a number above 0 and at most 1{several}")
 
 
 def _rescued(group: Group, model: PoissonProcess, portfolio: Portfolio) -> list[Group]:
@@ -108,7 +143,7 @@ def _rescued(group: Group, model: PoissonProcess, portfolio: Portfolio) -> list[
     stuck = group.take(~group.fitted.converged)
     if not len(stuck.rows):
         return [group]
-    other = replace(model, solver="lbfgsb" if model.solver == "newton" else "newton", theta_rule=None)
+    other = replace(model, solver="lbfgsb" if model.solver == "newton" else "newton", theta=1.0, theta_rule=None)
 
     def load(chunk: Rows) -> tuple[History, Any]:
         return load_histories(portfolio, stuck.rows[chunk], group.size)[0], stuck.fitted.theta[chunk]
@@ -136,11 +171,5 @@ def _labelled(group: Group, curve: Curve) -> Group:
     """Name the columns after the curve itself, whatever stood in for it when compiling."""
     if not isinstance(group.model, PoissonProcess):
         return group
-    places = list(range(curve.size))
-    if group.model.mixed:
-        places.append(-1)
-    own = group.fitted._replace(
-        parameters=group.fitted.parameters[:, places], standard_errors=group.fitted.standard_errors[:, places]
-    )
-    columns = replace(group.model, curve=curve).describe(own)
+    columns = replace(group.model, curve=curve).describe(group.model.without_padding(group.fitted, curve))
     return replace(group, columns={}).with_columns(curve=curve.name, **columns)

@@ -44,7 +44,7 @@ PERIODS_PER_PARAMETER = 4  # a judgement
 # A forecast stays above this share of the mean so far, since an interval around zero claims has no width. A judgement.
 LEAST_SHARE = 0.02
 # The coefficients of (1 - B)^d.
-_DIFFERENCES = np.array([[1, 0, 0], [1, -1, 0], [1, -2, 1]])
+_DIFFERENCES = ((1, 0, 0), (1, -1, 0), (1, -2, 1))
 
 
 class Recursion(NamedTuple):
@@ -142,11 +142,12 @@ class Arima:
         terms = {"ar_1": (p > 0, fitted.ar[..., 0]), "ar_2": (p > 1, fitted.ar[..., 1])}
         terms |= {"ma_1": (q > 0, fitted.ma[..., 0]), "ma_2": (q > 1, fitted.ma[..., 1])}
         terms |= {"constant": (has_mean > 0, fitted.mean)}
+        xp = fitted.mean.__array_namespace__()  # NumPy for a portfolio's tables, where JAX would compile each step
         return {
             "p": p,
             "d": d,
             "q": q,
-            **{name: np.where(present, value, np.nan) for name, (present, value) in terms.items()},
+            **{name: xp.where(present, value, np.nan) for name, (present, value) in terms.items()},
             "shock_variance": fitted.variance,
             "log_likelihood": fitted.log_likelihood,
             "aic": 2 * (p + q + has_mean + 1 - fitted.log_likelihood),

@@ -28,10 +28,19 @@ from wfjax.models.drifting.gamma_filter import ByPeriod, filter_factor
 from wfjax.models.drifting.outlook import Attrition, Calibration, at_mean_level, outlook
 from wfjax.models.drifting.pooled import FitSummary, PooledPrior, Trial
 from wfjax.models.history import AgeTotals, History, age_edges
-from wfjax.models.likelihood import Rates, Scalar, log_mixing_integral, mixed_claim_terms, period_constants, unit_time
+from wfjax.models.likelihood import (
+    Rates,
+    Scalar,
+    check_likelihood,
+    log_mixing_integral,
+    mixed_claim_terms,
+    period_constants,
+    unit_time,
+)
 from wfjax.models.parameters import delta_method, parameter_columns
 from wfjax.models.prediction import Future, Prediction
 from wfjax.models.prior import Block, Normal, row_variances, tied_block
+from wfjax.solvers.arrays import float_array
 from wfjax.solvers.box import Starts, minimize_from
 from wfjax.solvers.logarithm import log
 from wfjax.solvers.small_linalg import invert
@@ -68,7 +77,7 @@ def dynamic_log_likelihood(
         season: A factor on each period's intensity, of shape `(period,)`; by default 1.
 
     Returns:
-        A scalar, differentiable in `rates`, `mixing`, `drift` and `season`.
+        A scalar, differentiable in every argument.
 
     Examples:
         Claims that double each period are likelier with drift than without:
@@ -80,9 +89,10 @@ def dynamic_log_likelihood(
         >>> [round(float(pure.dynamic_log_likelihood(rates, 5.0, drift, history))) for drift in (0.0, 0.5)]
         [-30, -16]
     """
-    rates = jnp.asarray(rates)
+    rates, history, season = check_likelihood(rates, history, season, "season")
+    mixing = float_array(mixing, "mixing", ())
+    drift = float_array(drift, "drift", ())
     claims = history.claims.sum(axis=1)
-    season = jnp.ones_like(claims) if season is None else season
     expected = unit_time(history.exposure, history.claims, history.repairable) @ rates * season
     kernel = _period_terms(claims, expected, season, mixing, drift) + mixed_claim_terms(rates, history.by_age()).sum()
     return kernel + period_constants(history).sum()

@@ -33,7 +33,7 @@ from wfjax.solvers.logarithm import log
 
 # The states that move, and how each enters the level: destination, remaining and shock.
 MOVING = 3
-LOADINGS = np.array([1.0, -1.0, 1.0])
+LOADINGS = (1.0, -1.0, 1.0)
 
 
 class Members(NamedTuple):
@@ -100,7 +100,7 @@ def run_filters(
     decay = jnp.append(jnp.ones(fixed, rows.dtype), decays(months))
     added, blip_variance = innovations(months)
     added = jnp.pad(added, ((fixed, 0), (fixed, 0), (0, 0)))
-    rows = jnp.concatenate([rows, jnp.broadcast_to(LOADINGS, (len(rows), MOVING))], axis=1)
+    rows = jnp.concatenate([rows, jnp.broadcast_to(np.array(LOADINGS), (len(rows), MOVING))], axis=1)
     # The level does not drift through the padding before a product's launch.
     started = jnp.cumsum(observations.precision) > 0
     destination = np.diag(np.arange(fixed + MOVING) == fixed)[..., None]

@@ -19,6 +19,9 @@ from wfjax.models.prediction import Future, Prediction
 from wfjax.models.prior import Block, Normal
 from wfjax.models.protocol import Model
 
+# A guess at the variance of the factors by sale period, before any claims are seen.
+GUESSED_COHORT_VARIANCE = 0.02
+
 
 class PooledPrior(NamedTuple):
     """What the rest of the portfolio says of one product."""

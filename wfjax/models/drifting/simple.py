@@ -38,7 +38,7 @@ FORECASTERS = (
     Forecaster(FADING, 1.5),
     Forecaster(FADING, 12),
 )
-CURVES = np.array([each.curve for each in FORECASTERS])
+CURVES = tuple(each.curve for each in FORECASTERS)
 HALF_LIVES = np.array([each.half_life for each in FORECASTERS])
 # The fading rate goes as age to the power of minus this, like a Weibull of shape 0.7. A judgement.
 FADE = 0.3
@@ -49,7 +49,7 @@ def simple_curves(
 ) -> Float[Array, "forecaster any_age"]:
     """Return each forecaster's rates, up to a factor. `aging` is how far the log age lies beyond that of `oldest`."""
     held = jnp.where(np.arange(len(log_rates)) > oldest, log_rates[oldest], log_rates)
-    return jnp.exp(jnp.stack([jnp.zeros_like(held), held, held - FADE * aging]))[CURVES]
+    return jnp.exp(jnp.stack([jnp.zeros_like(held), held, held - FADE * aging]))[np.array(CURVES)]
 
 
 def simple_levels(

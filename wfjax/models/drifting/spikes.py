@@ -49,7 +49,7 @@ GAP_PATIENCE = 3.0
 # This many surprises in two years are a habit.
 HABIT = 4
 # The chance that an open spike lasts, after none, a third, two thirds and all of the periods that would confirm it.
-LASTING_CHANCES = np.array([0, 0.11, 0.3, 0.5])
+LASTING_CHANCES = (0, 0.11, 0.3, 0.5)
 # No open spike raises the mean more than one with this excess over the level. Larger ones are less likely to last.
 PLAUSIBLE_EXCESS = 7.0
 # Past spikes foretell others, with this half-life in months. None counts for a larger excess than this.
@@ -189,7 +189,7 @@ def _scan(claims: ByPeriod, expected: ByPeriod, months: Scalar, confirming: Scal
 def _lasting_chance(thirds: Scalar) -> Scalar:
     """Interpolate `LASTING_CHANCES`, and keep to the last one after that."""
     thirds = jnp.minimum(thirds, 3)
-    return jnp.maximum(1 - jnp.abs(thirds - np.arange(len(LASTING_CHANCES))), 0) @ LASTING_CHANCES
+    return jnp.maximum(1 - jnp.abs(thirds - np.arange(len(LASTING_CHANCES))), 0) @ np.array(LASTING_CHANCES)
 
 
 def _miss(count: Scalar, expected: Scalar) -> Scalar:

@@ -52,7 +52,7 @@ SEASON = slice(profile.SIZE, FIXED)
 # The variance that a step adds to the log level. It need only be large.
 STEP_VARIANCE = 0.25
 # How far a curve can be trusted beyond the ages seen, under each member. A plain power law has 1. A judgement.
-STEADINESS = 0.5 * (MEMBERS.step + MEMBERS.shock <= 0.03)
+STEADINESS = tuple(0.5 * (MEMBERS.step + MEMBERS.shock <= 0.03))
 
 
 class Structure(NamedTuple):
@@ -135,13 +135,13 @@ def project(
     # An uncertain profile raises the mean rate, as a lognormal's variance does. Drift leaves it where it is.
     log_variance = jnp.tanh(row_variances(basis[:, : profile.MAIN], fitted.steady_covariance))
     log_rates = basis @ mean[: profile.SIZE]
-    steadiness = jnp.maximum(fitted.plain_chance, fitted.weights @ STEADINESS)
+    steadiness = jnp.maximum(fitted.plain_chance, fitted.weights @ np.array(STEADINESS))
     log_rates = profile.careful_rates(log_rates, basis @ fitted.prior_mean, seen, steadiness, clock.months)
     rates = jnp.exp(log_rates + log_variance / 2)
 
     sums = time @ (rates[:, None] * basis)
     by_profile = sums / jnp.maximum(sums[:, :1], 1e-30)
-    by_moving = LOADINGS * decays(clock.months) ** steps[:, None]
+    by_moving = np.array(LOADINGS) * decays(clock.months) ** steps[:, None]
     rows = jnp.concatenate([by_profile, clock.waves(steps + 1, HARMONICS), by_moving], axis=1)
     levels = jnp.exp(rows[:, profile.SIZE :] @ mean[profile.SIZE :])
     log_covariance = rows @ covariance @ rows.T + _coming_drift(by_moving, fitted.weights, clock.months)
@@ -155,10 +155,10 @@ def level_columns(fitted: Structure, clock: Clock) -> dict[str, Float[Array, " p
     xp = mean.__array_namespace__()  # NumPy for a portfolio's tables, where JAX would compile each step
     trend_memory = MEMBERS.trend_memory**clock.months
     return {
-        "level": xp.exp(mean[:, FIXED:] @ LOADINGS),  # today's, as a multiple of that at launch
+        "level": xp.exp(mean[:, FIXED:] @ np.array(LOADINGS)),  # today's, as a multiple of that at launch
         "trend": mean[:, FIXED + 1] * (1 / trend_memory - 1),  # its growth per period
-        "drift": weights @ MEMBERS.step,
-        "shocks": weights @ MEMBERS.shock,
+        "drift": weights @ np.array(MEMBERS.step),
+        "shocks": weights @ np.array(MEMBERS.shock),
         # The amplitude of the first harmonic.
         "seasonality": xp.hypot(mean[:, profile.SIZE], mean[:, profile.SIZE + HARMONICS]) * clock.seasonal,
     }

@@ -27,13 +27,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from wfjax.arguments import one_of
+from wfjax.models.curves import find_curve
 from wfjax.models.curves.base import Coordinates, Curve
 from wfjax.models.history import History, age_edges
 from wfjax.models.likelihood import Scalar, period_constants, recency_weights, reweighted, running_totals, unit_time
 from wfjax.models.parameters import delta_method, parameter_columns
 from wfjax.models.poisson.estimation import MIXING_STARTS, Estimate, estimate_mnhpp, estimate_nhpp
-from wfjax.models.prediction import Future, Prediction, count_covariance, expected_cells
-from wfjax.solvers.box import SolverName, best_place
+from wfjax.models.prediction import Future, Prediction, check_future, count_covariance, expected_cells
+from wfjax.solvers.arrays import float_array
+from wfjax.solvers.box import SOLVERS, SolverName, best_place
+from wfjax.solvers.gradients import nan_gradient_unless, refuse_if_used
 
 ThetaRule = Literal["forecast", "likelihood"]
 THETA_RULES = ("forecast", "likelihood")
@@ -68,19 +72,20 @@ class PoissonFit(NamedTuple):
     steps: Int[Array, ""]
     point: Coordinates  # the parameters and their covariance in the solver's coordinates
     covariance: Float[Array, "coordinate coordinate"]
+    losses: Float[Array, " theta"] | None = None  # by which a rule chose, where the thetas are the user's
 
 
 class _Trial(NamedTuple):
     """One fit of the search."""
 
-    theta: Scalar  # NaN in a final fit, which takes the best so far
+    place: Int[Array, ""]  # in the grid of thetas, or -1 in a final fit, which takes the best so far
     mixing: Scalar  # to start from
     factor: Scalar  # the gamma factor that the curve's start assumes
 
 
 class _Best(NamedTuple):
     loss: Scalar
-    theta: Scalar
+    place: Int[Array, ""]
 
 
 @jax.tree_util.register_dataclass
@@ -89,16 +94,18 @@ class PoissonProcess:
     """A non-homogeneous Poisson process for one product, by weighted maximum likelihood (Akbarov and Wu, 2012).
 
     This is the model behind `nhpp`, `wnhpp`, `mnhpp` and `wmnhpp`. It holds only settings, and is a pytree. `fit` and
-    `predict` are public, and work under `jit` and `vmap`; the rest serves the package. The arguments are not checked.
+    `predict` are public, and work under `jit`, `vmap` and `grad`; the rest serves the package. `wfjax.pure.model` gives
+    the same by name, and also checks the settings' values.
 
     Args:
-        curve: The cumulative intensity: a value of `wfjax.pure.CURVES`, or from `wfjax.custom_curve`.
+        curve: The cumulative intensity: a name or value of `wfjax.pure.CURVES`, or from `wfjax.custom_curve`.
         mixed: Whether the intensity has a Gamma(mixing, mixing) factor; False by default. The mixing is estimated too,
             between 0.1 and 10,000.
-        theta: Of the `recency_weights`: above 0 and at most 1. The default, 1, weights all periods alike.
-        theta_rule: None (the default) keeps `theta`. Otherwise it is chosen from 1, 0.3, 0.1 and 0.02: under `forecast`
-            by the squared error on the last quarter of the periods (at most six), and under `likelihood` by the
-            weighted likelihood, as in the paper.
+        theta: Of the `recency_weights`: above 0 and at most 1. The default, 1, weights all periods alike. With a
+            `theta_rule`, a vector gives the values to choose from.
+        theta_rule: None (the default) keeps `theta`. Otherwise it is chosen, from 1, 0.3, 0.1 and 0.02 unless `theta`
+            is a vector: under `forecast` by the squared error on the last quarter of the periods (at most six), and
+            under `likelihood` by the weighted likelihood, as in the paper. Ties go to the earlier.
         solver: `newton` (the default) or `lbfgsb`.
 
     Examples:
@@ -123,13 +130,15 @@ class PoissonProcess:
 
     lanes: ClassVar[int] = 32
 
+    def __post_init__(self) -> None:
+        if isinstance(self.curve, str):
+            object.__setattr__(self, "curve", find_curve(self.curve))
+
     def fit(self, history: History) -> PoissonFit:
         """Estimate the curve's parameters, and the mixing if there is one.
 
-        The estimates are differentiable in the history's exposure and claims, through the optimality conditions. A
-        theta that a rule chose counts as a constant, and the derivative in the claims of an age that has none is not
-        right. `log_likelihood` and `standard_errors` do not have right gradients, though `jax.grad` raises no error.
-        To differentiate the likelihood, use `nhpp_log_likelihood` or `mnhpp_log_likelihood`.
+        Every result is differentiable in theta and in the history's exposure and claims, through the optimality
+        conditions. A rule's choice is held fixed. Derivatives are NaN where the fit has not converged.
 
         Args:
             history: One product's units at risk and claims, each of shape (periods, ages).
@@ -138,6 +147,9 @@ class PoissonProcess:
             A `PoissonFit`, with `parameters` (in the order of `curve.parameters`, then the mixing), `standard_errors`,
             `theta`, `log_likelihood`, `converged`, `at_bound` and `steps`. A fit that fails raises nothing, so read
             `converged`.
+
+        Raises:
+            InputError: if a shape is wrong, or the rule or the solver is unknown.
 
         Examples:
             Claims that equal their expectation under a Weibull curve give its scale and shape back.
@@ -153,8 +165,10 @@ class PoissonProcess:
             >>> round(scale), round(shape, 1)
             (40, 1.5)
         """
+        one_of(self.solver, "solver", SOLVERS)
+        history = history.checked()
         numbers = history.period_numbers
-        theta, found = self._search(history, numbers)
+        theta, found, losses = self._search(history, numbers)
         weights = recency_weights(numbers, theta) * numbers[-1]
 
         # The estimate does not depend on the weights' scale, but the information does. This ratio takes that scale out.
@@ -163,7 +177,7 @@ class PoissonProcess:
         weight_sum = (weights * claims).sum() + 1e-30
         covariance = found.covariance * squared_weight_sum / weight_sum
         parameters, errors = delta_method(self._natural, found.point, covariance)
-        return PoissonFit(
+        fitted = PoissonFit(
             parameters=parameters,
             standard_errors=jnp.where(errors > 0, errors, jnp.nan),
             theta=theta,
@@ -174,24 +188,28 @@ class PoissonProcess:
             point=found.point,
             covariance=covariance,
         )
+        return nan_gradient_unless(found.converged, fitted)._replace(losses=losses)
 
     def predict(self, fitted: PoissonFit, history: History, future: Future) -> Prediction:
         """Return the mean and covariance of the claims in each coming period.
 
-        The covariance adds count noise, the parameters' uncertainty (to first order) and the gamma factor's. The mean
-        is differentiable in the data, as the estimates are. The covariance does not have a right gradient in the data.
+        The covariance adds count noise, the parameters' uncertainty (to first order) and the gamma factor's.
 
         Args:
             fitted: From `fit`.
             history: The one that was fitted, of shape (periods, ages).
-            future: Units under cover, as floats of shape (horizon, ages + horizon). It continues `history.exposure`:
+            future: Units under cover, of shape (horizon, ages + horizon). It continues `history.exposure`:
                 `future[h, k]` counts the units in age cell k during coming period h, and row 0 is the period after
                 the history's last. So a cohort in cell k of the history's last row is at `future[0, k + 1]`, then at
                 `future[1, k + 2]`, and so on, and `future[h, 0]` holds the units sold in period h. Put 0 where cover
                 has ended. For non-repairable units, take off those that have failed so far, but not those that will.
+                After a history of vectors, it may be the papers' N in the coming periods, of shape (horizon,).
 
         Returns:
             A `Prediction`, with `mean` of shape (horizon,) and `covariance` of shape (horizon, horizon).
+
+        Raises:
+            InputError: if `future` has too few ages, or another shape is wrong.
 
         Examples:
             Three cohorts of 100 units claim at 2% per month. Cover lasts four months, and no more units are sold.
@@ -208,6 +226,8 @@ class PoissonProcess:
             >>> round(float(prediction.covariance.sum()))  # 10 from count noise, and 8 from the estimated rate
             18
         """
+        history = history.checked()
+        future = check_future(future, history, wider=True)
         totals = history.by_age()
         edges = age_edges(future.shape[1], history.timing)
         time = unit_time(totals.exposure, totals.claims, history.repairable)
@@ -244,6 +264,12 @@ class PoissonProcess:
         others = {"theta": fitted.theta, "log_likelihood": fitted.log_likelihood}
         return parameter_columns(names, fitted.parameters, fitted.standard_errors, **others)
 
+    def without_padding(self, fitted: PoissonFit, curve: Curve) -> PoissonFit:
+        """Return fits under a `CurveChoice` with only the parameters of `curve`, and the mixing."""
+        places = np.array([*range(curve.size), *[-1] * self.mixed])
+        errors = fitted.standard_errors[..., places]
+        return fitted._replace(parameters=fitted.parameters[..., places], standard_errors=errors)
+
     def _natural(self, point: Coordinates) -> Float[Array, " parameter"]:
         """Turn the solver's coordinates into the curve's parameters, then the mixing."""
         return jnp.concatenate([self.curve.natural(point[: self.curve.size]), jnp.exp(point[self.curve.size :])])
@@ -252,25 +278,36 @@ class PoissonProcess:
         """Return the gamma factor's posterior mean, given the claims seen and those that the curve expected."""
         return (jnp.exp(point[-1]) + claims) / (jnp.exp(point[-1]) + expected) if self.mixed else 1.0
 
-    def _search(self, history: History, numbers: Float[Array, " period"]) -> tuple[Scalar, Estimate]:
+    def _thetas(self, dtype: np.dtype) -> Float[Array, " theta"]:
+        """Return the thetas to choose from. Without a rule there is one."""
+        if self.theta_rule is None:
+            return float_array(self.theta, "theta", (), dtype)[None]
+        one_of(self.theta_rule, "theta_rule", THETA_RULES)
+        return float_array(self.theta if self._has_own_grid else THETA_GRID, "theta", (None,), dtype)
+
+    @property
+    def _has_own_grid(self) -> bool:
+        return jnp.asarray(self.theta).ndim > 0
+
+    def _search(self, history: History, numbers: Float[Array, " period"]) -> tuple[Scalar, Estimate, Array | None]:
         """Try the grid of thetas, then fit the best from each start. One loop does both, so the solver compiles once.
 
-        Ties, and products too small to judge, take the unweighted fit.
+        Ties, and products too small to judge, take the first theta. The last result is `PoissonFit.losses`.
         """
+        thetas = self._thetas(numbers.dtype)
         final_starts = MIXING_STARTS if self.mixed else MIXING_STARTS[:1]
         # One start is enough to rank forecasts.
         grid_starts = {None: (), "forecast": final_starts[:1], "likelihood": final_starts}[self.theta_rule]
-        grid_trials = [(theta, *start) for theta in THETA_GRID for start in grid_starts]
-        final_trials = [(np.nan, *start) for start in final_starts]
+        grid_trials = [(place, *start) for place in range(len(thetas)) for start in grid_starts]
+        final_trials = [(-1, *start) for start in final_starts]
         by_age = history.by_age()
         totals = running_totals(history, jnp.ones_like(numbers))
         training = self._training(history, numbers)
         constants = period_constants(history)
 
-        def attempt(best: _Best, row: Float[Array, " 3"]) -> tuple[_Best, Estimate]:
-            trial = _Trial(*row)
-            final = jnp.isnan(trial.theta)
-            theta = jnp.where(final, best.theta, trial.theta)
+        def attempt(best: _Best, trial: _Trial) -> tuple[_Best, tuple[Estimate, Scalar]]:
+            final = trial.place < 0
+            theta = thetas[jnp.where(final, best.place, trial.place)]
             weights = recency_weights(numbers * (training | final), theta) * numbers[-1]
             data = reweighted(totals, history, weights) if self.mixed else history.by_age(weights)
             # A singular trial fit must not spoil the final one's gradient.
@@ -281,21 +318,29 @@ class PoissonProcess:
             else:
                 found = estimate_nhpp(self.curve, data, starts, self.solver)
             if not self.theta_rule:
-                return best, found
+                return best, (found, best.loss)
             if self.theta_rule == "likelihood":
                 loss = -found.kernel - weights @ constants
             else:
                 loss = self._validation_error(found.point, history, training)
+            loss = jax.lax.stop_gradient(loss)
             better = ~final & (loss + 1e-6 * jnp.abs(loss) < best.loss)
-            best = _Best(jnp.where(better, loss, best.loss), jnp.where(better, theta, best.theta))
-            return jax.lax.stop_gradient(best), found
+            best = _Best(jnp.where(better, loss, best.loss), jnp.where(better, trial.place, best.place))
+            return best, (found, loss)
 
-        first = _Best(jnp.full((), jnp.inf, numbers.dtype), jnp.asarray(self.theta, numbers.dtype))
-        best, tried = jax.lax.scan(attempt, first, jnp.asarray(grid_trials + final_trials, numbers.dtype))
+        places, mixings, factors = np.array(grid_trials + final_trials, numbers.dtype).T
+        first = _Best(jnp.full((), jnp.inf, numbers.dtype), jnp.zeros((), jnp.int32))
+        trials = _Trial(jnp.asarray(places, jnp.int32), jnp.asarray(mixings), jnp.asarray(factors))
+        best, attempts = jax.lax.scan(attempt, first, trials)
+        tried, losses = attempts
         finals = Estimate(*(field[-len(final_trials) :] for field in tried))
         place = best_place(-finals.kernel, finals.converged) if self.mixed else 0
-        chosen = Estimate(*(field[place] for field in finals))
-        return best.theta, chosen._replace(steps=finals.steps.sum())
+        chosen = Estimate(*(field[place] for field in finals))._replace(steps=finals.steps.sum())
+        if not self._has_own_grid:
+            return thetas[best.place], chosen, None
+        losses = jnp.nanmin(losses[: len(grid_trials)].reshape(len(thetas), -1), axis=1)
+        reason = "the losses by which theta was chosen have no gradient"
+        return thetas[best.place], chosen, refuse_if_used(losses, (thetas, history), reason)
 
     def _training(self, history: History, numbers: Float[Array, " period"]) -> Bool[Array, " period"]:
         """Mark the periods that the grid's trials are fitted to. The rest are held out."""
@@ -307,10 +352,10 @@ class PoissonProcess:
         return training | too_few_claims
 
     def _validation_error(self, point: Coordinates, history: History, training: Bool[Array, " period"]) -> Scalar:
-        """Return the sum of squared errors of the held-out periods' totals, forecast from the training periods."""
+        """Return the mean squared error of the held-out periods' totals, or NaN if none is held out."""
         claims = history.claims.sum(axis=1)
         rates = self.curve.rates(point[: self.curve.size], history.edges)
         expected = unit_time(history.exposure, history.claims, history.repairable) @ rates
         rates *= self._factor(point, (claims * training).sum(), (expected * training).sum())
         forecast = history.exposure @ (rates if history.repairable else -jnp.expm1(-rates))
-        return jnp.where(training, 0, (forecast - claims) ** 2).sum()
+        return jnp.where(training, 0, (forecast - claims) ** 2).sum() / (~training).sum()
