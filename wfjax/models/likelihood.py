@@ -236,7 +236,8 @@ def recency_weights(period_numbers: Float[Array, " period"], theta: ArrayLike) -
     # At theta = 1 the logarithm is infinite. Any other value stands in there, to keep the gradient finite.
     log_decay = jnp.log1p(-jnp.where(unequal, theta, 0.5))
     geometric_cdf = -jnp.expm1(period_numbers * log_decay)
-    # There the weights are equal, but they still have a derivative from below.
-    equal = 1 - jnp.where(theta == 1, 1 - theta, 0) ** period_numbers
+    # There the weights are equal, but the first two periods' still have a slope and a curvature from below.
+    decay = jnp.where(theta == 1, 1 - theta, 0)
+    equal = (period_numbers > 0) - decay * (period_numbers == 1) - decay**2 * (period_numbers == 2)
     weights = jnp.where(unequal, geometric_cdf, equal)
     return weights / jnp.maximum(weights.sum(), jnp.finfo(weights.dtype).tiny)

@@ -9,15 +9,15 @@ from wfjax.registry import Entry
 
 
 def build_run_rate(entry: Entry, history: History) -> Built:
-    return Built(Baseline(RunRate, counts=not history.rates_only))
+    return Built(Baseline(RunRate, counts=not history.rates_only), differentiable_in=("history",))
 
 
 def build_loglog(entry: Entry, history: History) -> Built:
-    return Built(Baseline(LogLog, counts=not history.rates_only))
+    return Built(Baseline(LogLog, counts=not history.rates_only), differentiable_in=("history",))
 
 
 def build_chain_ladder(entry: Entry, history: History) -> Built:
-    return Built(Baseline(ChainLadder))
+    return Built(Baseline(ChainLadder), differentiable_in=("history",))
 
 
 def build_arima(entry: Entry, history: History) -> Built:

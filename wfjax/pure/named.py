@@ -215,7 +215,9 @@ def _fit(model: Model, history: History) -> Fitted:
 def _predict(model: Model, fitted: Fitted, history: History, future: Float[Array, "horizon age+horizon"]) -> Prediction:
     built, square = _build(model, history)
     added_ages = square.claims.shape[1] - history.claims.shape[1]
-    return built.model.predict(fitted.state, square, jnp.pad(future, ((0, 0), (0, added_ages))))
+    mean, covariance, _ = built.model.predict(fitted.state, square, jnp.pad(future, ((0, 0), (0, added_ages))))
+    # One product alone shares no shocks with others.
+    return Prediction(mean, covariance)
 
 
 def _build(model: Model, history: History) -> tuple[Built, History]:

@@ -1,0 +1,90 @@
+"""A wrong shape or setting is an error that names it."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import wfjax
+from wfjax import InputError, pure
+
+HISTORY = pure.History(100 * np.tri(4), 2 * np.tri(4))
+RATES = np.full(4, 0.02)
+
+
+def trace(model, history=HISTORY, future=(4 + 2) * ((1,),)):
+    return jax.eval_shape(lambda: model.predict(model.fit(history), history, future))
+
+
+@pytest.mark.parametrize("model", [pure.model("run-rate"), pure.PoissonProcess("constant")], ids=["model", "process"])
+@pytest.mark.parametrize("shape", [(2, 4), (2, 5), (6, 2), (0, 4), (1, 2, 6), ()])
+def test_a_future_that_does_not_continue_the_history_is_refused(model, shape):
+    with pytest.raises(InputError, match=r"future: shape .* is not \(horizon, 4 \+ horizon\)"):
+        trace(model, future=np.ones(shape))
+
+
+def test_the_process_still_takes_a_future_with_ages_to_spare():
+    assert trace(pure.PoissonProcess("constant"), future=np.ones((2, 9))).mean.shape == (2,)
+
+
+@pytest.mark.parametrize(
+    ("history", "message"),
+    [
+        (pure.History(np.ones((4, 4)), np.ones((4, 3))), r"exposure has shape \(4, 4\), but claims \(4, 3\)"),
+        (pure.History(np.ones((4, 4)), np.ones(4)), r"but claims \(4,\)"),
+        (pure.History(np.ones((2, 4, 4)), np.ones((2, 4, 4))), "use jax.vmap for several products"),
+        (pure.History(np.ones((4, 4)), None), "only a NumPyro model can simulate"),
+        (pure.History(np.ones(4), np.ones(4), timing="middle"), "timing: 'middle' is not one of"),
+    ],
+)
+def test_a_history_of_the_wrong_shape_is_refused_everywhere(history, message):
+    calls = [
+        pure.model("run-rate").fit,
+        pure.PoissonProcess("constant").fit,
+        lambda history: pure.nhpp_log_likelihood(RATES, history),
+        lambda history: pure.mnhpp_log_likelihood(RATES, 2.0, history),
+        lambda history: pure.dynamic_log_likelihood(RATES, 2.0, 0.1, history),
+    ]
+    for call in calls:
+        with pytest.raises(InputError, match=message):
+            call(history)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: pure.model("weibull"), "model: 'weibull' is not one of"),
+        (lambda: pure.model("nhpp", theta=0.5), r"theta: the nhpp model does not take it \(it takes curve, solver\)"),
+        (lambda: pure.model("arima", lags=2), "it has no settings"),
+        (lambda: pure.model("svr", weight_slope=1), "weight_slope: the svr model does not take it"),
+        (lambda: pure.model("wnhpp", theta=[0.5, 1.5]), "theta: 1.5 is not a number above 0 and at most 1"),
+        (lambda: pure.model("wnhpp", curve="gamma"), "curve: 'gamma' is not one of"),
+        (lambda: pure.model("tsvr", C=0), "C: 0 is not a number above 0"),
+        (lambda: pure.model("tsvr", lags=2.5), "lags: 2.5 is not a whole number"),
+        (lambda: jax.vmap(lambda lags: pure.model("tsvr", lags=lags))(jnp.arange(1, 3)), "lags: .* cannot be traced"),
+        (lambda: pure.model("wnhpp", theta=np.full((2, 2), 0.5)).fit(HISTORY), "use jax.vmap over the model"),
+        (lambda: pure.model("nhpp", curve="weibull", solver="adam").fit(HISTORY), "solver: 'adam' is not one of"),
+        (lambda: pure.model("dynamic", prior=(np.zeros(2), np.eye(2))).fit(HISTORY), r"prior: mean: .* \(6,\)"),
+        (lambda: pure.model("dynamic", prior="2% in a year").fit(HISTORY), "prior: give a wfjax.pure.Normal"),
+        (lambda: pure.model("run-rate").predict(None, HISTORY, np.ones((2, 6))), "fitted: give what `fit` returned"),
+        (lambda: pure.PoissonProcess("weibull", theta=jnp.ones(2)).fit(HISTORY), "theta: expected one number"),
+        (lambda: pure.nhpp_log_likelihood(np.ones(1), HISTORY), r"rates: expected shape \(4,\)"),
+        (lambda: pure.nhpp_log_likelihood(RATES, HISTORY, np.ones(3)), r"weights: expected shape \(4,\)"),
+        (lambda: pure.mnhpp_log_likelihood(RATES, np.ones(4), HISTORY), "mixing: expected one number"),
+        (lambda: pure.recency_weights(np.arange(4), np.full(4, 0.5)), "theta: expected one number"),
+        (lambda: pure.minimize(jnp.sum, np.ones((2, 2)), (0, 1)), r"start: shape \(2, 2\)"),
+        (lambda: pure.minimize(jnp.sum, np.ones(2), (np.zeros(3), 1)), "bounds: give"),
+        (lambda: pure.genetic_search(jnp.sum, jax.random.key(0), [0], [1]), "not one loss a member"),
+        (lambda: pure.genetic_search(jnp.sum, jax.random.key(0), [0, 0], [1]), "lower and upper"),
+        (lambda: wfjax.datasets.simulate(2, 6).portfolio().to_arrays(0), "horizon: 0 is not a whole number"),
+    ],
+)
+def test_a_wrong_argument_is_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
+
+
+def test_a_models_leaves_are_the_numbers_that_the_user_gave():
+    model = pure.model("tsvr", C=3, lags=2, kernel="linear", seed=4)
+    assert jax.tree.leaves(model) == [3.0]
+    assert jax.tree.structure(pure.model("mlp")) != jax.tree.structure(pure.model("rbfn"))
