@@ -55,8 +55,12 @@ def forecast(model, history, future):
 
 
 def by_name(name, refused=(), fixed=None, **settings):
+    """As a user would, differentiate through a `vmap` over products that share the settings."""
+
     def run(history, future, **settings):
-        fitted, prediction = forecast(pure.model(name, **settings, **fixed or {}), history, future)
+        model = pure.model(name, **settings, **fixed or {})
+        products = jax.tree.map(lambda leaf: leaf[None], (history, future))
+        fitted, prediction = jax.vmap(partial(forecast, model))(*products)
         return fitted.estimates, fitted.posterior, prediction
 
     return of_history(run, refused=refused, future=product()[1], **settings)

@@ -63,7 +63,8 @@ class Fit(Result):
 
         Args:
             table: `fits`. `auto` and `dynamic` add `track_record` where the history allows, `auto` adds `spikes` where
-                it fits `blend`, and the launch models add `references` and `bounds`.
+                it fits `blend`, and the launch models add `references` and `bounds`. A `grid` adds `validation`, with
+                each product's `validation_error` under each combination of settings, and which was `chosen`.
 
         Returns:
             A pandas frame if pandas came in, and otherwise a Polars one. `fits` has each product's `model` (the one

@@ -64,7 +64,8 @@ def check_options(portfolio: "Portfolio", options: FitOptions) -> None:
             raise InputError(f"{option}: the {options.model} model does not take it (these do: {takers})")
         if option in BAYES_OPTIONS and not options.bayes:
             raise InputError(f"{option}: this is a setting of posterior forecasts, so give --bayes too")
-    read_grid(options.grid, entry.grid)
+    if "theta" in options.settings_grid and not (options.theta is None or str(options.theta).isalpha()):
+        raise InputError(f"theta: {options.theta!r} leaves nothing for the grid to choose; give a rule, or no theta")
     if portfolio.rates_only and "curve" in options.stated:
         raise InputError("curve: fitting a curve needs counts, so add an at_risk column to the claim rates")
     if portfolio.rates_only and not entry.takes_rates:

@@ -92,7 +92,8 @@ def nan_gradient_unless(sound: Bool[Array, ""], tree: PyTree) -> PyTree:
 
 @jax.custom_jvp
 def _spoilt(sound: Bool[Array, ""], values: Array) -> Array:
-    return values
+    # Under `vmap`, a result must be mapped wherever its derivative is.
+    return jnp.where(sound, values, values)
 
 
 _spoilt.defjvps(None, lambda change, _, sound, values: change * jnp.where(sound, 1, jnp.nan).astype(values.dtype))

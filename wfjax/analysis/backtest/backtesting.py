@@ -28,6 +28,7 @@ from wfjax.data.grids import build_grids, later_claims
 from wfjax.data.portfolio import DEFAULT_HORIZON, Portfolio, check_portfolio
 from wfjax.errors import InputError
 from wfjax.registry import find_entry
+from wfjax.settings import SETTINGS, read_grid
 from wfjax.result import Result
 from wfjax.wording import counted
 
@@ -234,16 +235,20 @@ def _entrants(portfolio: Portfolio, models: Models | None, settings: dict[str, A
     if "model" in settings:
         raise InputError("model: name the models in `models`")
     common = FitOptions(**settings)
+    grid = read_grid(common.grid, SETTINGS)
     entrants = {}
     for label, own in models.items():
-        taken = [name for name in common.stated if name in find_entry(own.get("model", "auto")).options]
-        inherited = FitOptions(seed=common.seed, **{name: settings[name] for name in taken})
+        entry = find_entry(own.get("model", "auto"))
+        taken = {name: settings[name] for name in common.stated if name in entry.options}
+        # Like the options, each setting of a common grid goes to the models that have it.
+        taken["grid"] = {name: values for name, values in grid.items() if name in entry.grid} or None
+        inherited = FitOptions(seed=common.seed, **taken)
         options = replace(inherited, **own)
         check_options(portfolio, options)
         suffix = " (bayes)" if "bayes" in taken else ""
         entrants[f"{label}{suffix}"] = options
-    for name in common.stated:
-        if not any(name in options.stated for options in entrants.values()):
+    for name in (*grid, *common.stated):
+        if not any(name in (*options.stated, *options.settings_grid) for options in entrants.values()):
             raise InputError(f"{name}: none of the models ({', '.join(entrants)}) takes it")
     return entrants
 

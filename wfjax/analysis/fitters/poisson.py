@@ -124,10 +124,6 @@ def _settings(options: FitOptions) -> dict[str, Any]:
     grid = options.settings_grid.get("theta")
     if isinstance(theta, str) and theta in THETA_RULES:
         return settings | {"theta_rule": theta} | ({} if grid is None else {"theta": np.array(grid)})
-    if grid is not None:
-        raise InputError(
-            f"theta: {theta!r} leaves nothing for the grid to choose; give forecast, likelihood or no theta"
-        )
     try:
         if 0 < float(theta) <= 1:
             return settings | {"theta": float(theta)}
