@@ -41,6 +41,12 @@ class DemandOptions(FileOptions):
     holidays: Annotated[list[str] | None, heuristic_option("A holiday, past or to come; repeatable.", "--holiday")] = (
         None
     )
+    kernel: Annotated[
+        str | None, heuristic_option("rbf (the default), poly, exponential, sigmoid, fourier, spline or linear.")
+    ] = None
+    C: Annotated[float | None, heuristic_option("The cost of an error; mean + 3 sd by default.", "--C")] = None
+    gamma: Annotated[float | None, heuristic_option("The kernel's scale; by default the paper's rule.")] = None
+    epsilon: Annotated[float | None, heuristic_option("The tube's half-width, in place of --k.")] = None
 
 
 def demand(options: DemandOptions, output: Output) -> None:

@@ -11,7 +11,7 @@ Source: K. D. Majeske (2003), "A non-homogeneous Poisson process predictive mode
 working paper, University of Michigan Business School, Section 4.1.
 
 His population (Eq. 11) counts vehicles one by one, with simulated rates, as `analysis.life.exits` does. Here it is the
-expected share, averaged over each age cell.
+expected share, averaged over each age cell. `models.life.population` is the same share in JAX, and a test ties the two.
 """
 
 from dataclasses import dataclass

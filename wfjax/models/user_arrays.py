@@ -19,22 +19,26 @@ def float_array(value: Any, name: str) -> Float[Array, "..."]:
         raise InputError(f"{name}: this is not an array of numbers") from error
 
 
-def one_number(value: Any, name: str, allowed: Number) -> Float[Array, ""]:
+def one_number(value: Any, name: str, allowed: Number, *, or_infinite: bool = False) -> Float[Array, ""]:
     """Return one real setting. If it is traced, its range is for the caller to check."""
-    return _one(float_array(value, name), value, name, allowed)
+    number = _scalar(value, name)
+    if not isinstance(value, jax.core.Tracer) and not (or_infinite and value == np.inf):
+        allowed.check(value, name)
+    return number
 
 
 def one_count(value: Any, name: str, allowed: Count) -> Int[Array, ""]:
     """Return one whole number that sets no shape, and so may be traced."""
-    count = _one(float_array(value, name), value, name, allowed)
-    if isinstance(value, jax.core.Tracer) and not jnp.issubdtype(jnp.result_type(value), jnp.integer):
+    count = _scalar(value, name)
+    if not isinstance(value, jax.core.Tracer):
+        allowed.check(value, name)
+    elif not jnp.issubdtype(jnp.result_type(value), jnp.integer):
         raise InputError(f"{name}: it is a whole number, so give it as an integer")
     return count.astype(int)
 
 
-def _one(array: Array, value: Any, name: str, allowed: Number | Count) -> Array:
+def _scalar(value: Any, name: str) -> Float[Array, ""]:
+    array = float_array(value, name)
     if array.ndim:
         raise InputError(f"{name}: give one number, not an array of shape {array.shape}; jax.vmap takes several")
-    if not isinstance(value, jax.core.Tracer):
-        allowed.check(value, name)
     return array

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import polars as pl
 import pytest
+from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
 import wfjax
@@ -69,3 +70,82 @@ def test_a_series_does_not_depend_on_its_neighbours():
 def test_a_series_too_long_for_a_kernel_matrix_is_refused():
     with pytest.raises(wfjax.InputError, match=r"10,001 periods.*limited to 10,000"):
         wfjax.demand(np.arange(1.0, 10_002), season=7, model="heuristic")
+
+
+def by_libsvm(sales, lags, horizon, **settings):
+    """The paper's Algorithm A1, as a plain loop."""
+    rows = [[sales[t - lag if lag <= t else t] for lag in range(1, lags + 1)] for t in range(len(sales))]
+    settings = {"C": sales.mean() + 3 * sales.std(), "epsilon": sales.mean() / 20} | settings
+    model = SVR(tol=1e-9, **settings).fit(np.array(rows) / sales.max(), sales)
+    path = list(sales)
+    for _ in range(horizon):
+        path.append(model.predict(np.array([path[::-1][:lags]]) / sales.max())[0])
+    return path[-horizon:]
+
+
+def dirichlet(x, z):
+    apart = x[:, None] - z + 1e-30
+    return (np.sin(3.5 * apart) / np.sin(apart / 2)).prod(axis=2)
+
+
+def linear_splines(x, z):
+    low, high = np.minimum(x[:, None], z), np.maximum(x[:, None], z)
+    return (1 + low * high + low**2 * high / 2 - low**3 / 6).prod(axis=2)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ({"C": 40, "gamma": 2, "epsilon": 0.3}, {"C": 40, "gamma": 2, "epsilon": 0.3}),
+        ({"kernel": "poly", "C": 5}, {"kernel": "poly", "C": 5, "gamma": 1, "coef0": 1}),
+        ({"kernel": "exponential"}, {"kernel": lambda x, z: np.exp(-cdist(x, z) / 2 / 0.35 ** (2 / 3))}),
+        ({"kernel": "sigmoid"}, {"kernel": "sigmoid", "gamma": "auto"}),
+        ({"kernel": "fourier", "C": 0.1}, {"kernel": dirichlet, "C": 0.1}),
+        ({"kernel": "spline"}, {"kernel": linear_splines}),
+    ],
+    ids=["rbf", "poly", "exponential", "sigmoid", "fourier", "spline"],
+)
+def test_the_six_kernels_and_the_users_settings_match_libsvm(ours, theirs):
+    sales = wfjax.datasets.load("champagne_monthly_sales")["sales"].to_numpy()[:48]
+    result = wfjax.demand(sales, season=12, lags=3, horizon=6, model="heuristic", **ours)
+    np.testing.assert_allclose(result.to_frame()["mean"], by_libsvm(sales, 3, 6, **theirs), rtol=1e-3)
+    assert result.to_frame("fits")["status"][0] == "ok"
+
+
+def test_the_command_takes_the_settings_in_the_units_of_each_series(command, tmp_path):
+    sales = wfjax.datasets.load("champagne_monthly_sales")["sales"].to_numpy()[:48]
+    series = {"large": 50 * sales, "small": sales}
+    frames = [pl.DataFrame({"product": name, "period": range(48), "value": values}) for name, values in series.items()]
+    pl.concat(frames).write_csv(tmp_path / "sales.csv")
+    options = ("--season", 12, "--lags", 3, "--horizon", 6, "--model", "heuristic", "--out", tmp_path)
+    command("demand", tmp_path / "sales.csv", *options, "--kernel", "rbf", "--C", 40, "--gamma", 2, "--epsilon", 0.3)
+    expected = [by_libsvm(values, 3, 6, C=40, gamma=2, epsilon=0.3) for values in series.values()]
+    np.testing.assert_allclose(pl.read_csv(tmp_path / "forecast.csv")["mean"], np.ravel(expected), rtol=1e-4)
+    np.testing.assert_allclose(pl.read_csv(tmp_path / "fits.csv").select("C", "epsilon", "gamma"), [[40, 0.3, 2]] * 2)
+
+
+def test_a_forecast_that_runs_away_is_stopped_and_flagged():
+    growing = 1.2 ** np.arange(48)
+    settings = {"season": 12, "lags": 3, "model": "heuristic", "kernel": "linear", "C": 1e5}
+    near, far = (wfjax.demand(growing, horizon=n, **settings) for n in (1, 18))
+    assert [result.to_frame("fits")["status"][0] for result in (near, far)] == ["ok", "diverged"]
+    assert far.to_frame()["mean"].max() <= 10.001 * growing.max()
+    assert "ran away" in far.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        *(({"model": "auto", name: 1}, f"{name}: .* heuristic model only") for name in ("C", "gamma", "epsilon")),
+        ({"model": "auto", "kernel": "rbf"}, "kernel: .* heuristic model only"),
+        ({"kernel": "spline", "gamma": 1}, "the spline kernel does not take it"),
+        ({"k": 10, "epsilon": 1}, "give only one"),
+        ({"kernel": "gauss"}, "'gauss' is not one of"),
+        ({"C": 0}, "C: 0 is not a number above 0"),
+        ({"epsilon": -1}, "epsilon: -1 is not"),
+        ({"gamma": float("nan")}, "gamma: nan is not"),
+    ],
+)
+def test_a_setting_that_is_bad_or_would_be_ignored_is_refused(settings, message):
+    with pytest.raises(wfjax.InputError, match=message):
+        wfjax.demand(np.arange(30.0), season=12, **{"model": "heuristic"} | settings)

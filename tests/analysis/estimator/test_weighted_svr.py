@@ -4,7 +4,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.exceptions import NotFittedError
+from sklearn import config_context
+from sklearn.exceptions import NotFittedError, UnsetMetadataPassedError
 from sklearn.metrics.pairwise import laplacian_kernel
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -30,7 +31,14 @@ Y = np.sin(X.sum(axis=1)) + 0.2 * RANDOM.normal(size=45)
 def test_it_agrees_with_scikit_learn(settings):
     ours, theirs = (model(C=3, tol=1e-8, **settings).fit(X, Y, WEIGHTS) for model in (WeightedSVR, SVR))
     np.testing.assert_allclose(pickle.loads(pickle.dumps(ours)).predict(NEW), theirs.predict(NEW), atol=1e-4)
-    for name in ("support_", "dual_coef_", "intercept_", *["coef_"] * hasattr(theirs, "coef_")):
+    for name in (
+        "support_",
+        "n_support_",
+        "shape_fit_",
+        "dual_coef_",
+        "intercept_",
+        *["coef_"] * hasattr(theirs, "coef_"),
+    ):
         np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-3)
     assert ours.score(X, Y, WEIGHTS) == pytest.approx(theirs.score(X, Y, WEIGHTS), abs=1e-5)
 
@@ -48,6 +56,26 @@ def test_it_works_in_pipelines_and_searches():
         return grid.fit(X, Y, **{f"{step}__sample_weight": WEIGHTS}).cv_results_["mean_test_score"]
 
     np.testing.assert_allclose(search(WeightedSVR()), search(SVR(tol=1e-8)), atol=1e-5)
+
+
+@pytest.mark.parametrize(("fit", "score"), [(True, True), (False, True), ("costs", True)])
+def test_weights_are_routed_as_to_scikit_learns_svr(fit, score):
+    def search(model):
+        model.set_fit_request(sample_weight=fit).set_score_request(sample_weight=score).set_fit_request()
+        steps = make_pipeline(StandardScaler().set_fit_request(sample_weight=False), model)
+        grid = GridSearchCV(steps, {f"{type(model).__name__.lower()}__C": [0.1, 10]}, cv=3, error_score="raise")
+        weights = {"sample_weight": WEIGHTS} | ({"costs": 1 / WEIGHTS} if fit == "costs" else {})
+        return pickle.loads(pickle.dumps(grid)).fit(X, Y, **weights).cv_results_["mean_test_score"]
+
+    with config_context(enable_metadata_routing=True):
+        np.testing.assert_allclose(search(WeightedSVR()), search(SVR(tol=1e-8)), atol=1e-5)
+
+
+def test_weights_that_nobody_asked_for_are_not_dropped_in_silence():
+    with config_context(enable_metadata_routing=True), pytest.raises(UnsetMetadataPassedError):
+        make_pipeline(WeightedSVR()).fit(X, Y, sample_weight=WEIGHTS)
+    with pytest.raises(RuntimeError, match="enable_metadata_routing"):
+        WeightedSVR().set_fit_request(sample_weight=True)
 
 
 def test_a_precomputed_kernel_is_split_both_ways_in_cross_validation():

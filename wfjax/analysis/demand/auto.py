@@ -17,17 +17,11 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from wfjax.analysis.demand.histories import (
-    SHORTEST,
-    Histories,
-    PointForecasts,
-    origin_backs,
-    window_width,
-    with_fallbacks,
-)
+from wfjax.analysis.demand.histories import Histories, PointForecasts, window_width, with_fallbacks
 from wfjax.analysis.demand.skew import with_means
 from wfjax.batch import map_rows, take_rows
 from wfjax.models.demand import local, pooled
+from wfjax.models.demand.launched import SHORTEST
 from wfjax.models.demand.rows import auto_members, describe_steps
 from wfjax.models.demand.smoothing import Description, Outlook, Window
 
@@ -36,7 +30,7 @@ MOST_SEASONS = 6
 # Positive values are modelled as they are only where that clearly beats their logarithms. Zeros reverse the burden.
 PLAIN_SCALE_MARGIN = 0.9
 
-# Training examples come from origins up to this many periods back, or three horizons if that is more.
+# Training examples come from origins up to this many periods back.
 TRAINING_SPAN = 60
 STEPS_PER_ORIGIN = 4
 # The pool is padded to one of these numbers of origins, so that it compiles twice at most.
@@ -57,12 +51,13 @@ def forecast_auto(histories: Histories, season: int, horizon: int, seed: int) ->
     longest = int(histories.series.length.max())
     season = season if season < longest else 1
     lags = local.lag_count(season)
-    outlook = Outlook(season, horizon)
-    backs = origin_backs(horizon)
+    learning = Outlook(season, histories.learned_steps)
+    outlook = Outlook(season, max(horizon, histories.learned_steps))
+    backs = histories.backs
     periods_read = min(longest, max(LONGEST_HISTORY, MOST_SEASONS * season))
     width = window_width(max(periods_read, lags + SHORTEST), season)
-    histories = _choose_scale(histories, outlook, width)
-    examples = _examples(histories, outlook, width, seed)
+    histories = _choose_scale(histories, learning, width)
+    examples = _examples(histories, learning, width, seed)
     pools = map_rows(pooled.fit_pool, examples, lambda _: backs[None], 1, chunk=1, lanes=1, label="Learning")
     pool = take_rows(pools, 0)
 
@@ -73,16 +68,17 @@ def forecast_auto(histories: Histories, season: int, horizon: int, seed: int) ->
     count = len(histories) * len(backs)
     members = map_rows(auto_members, (outlook, pool), load, count, chunk=128, lanes=1, label="Forecasting")
     first, shared, own = jax.tree.map(lambda leaf: leaf.reshape(-1, len(backs), *leaf.shape[1:]), members)
-    outcomes = histories.outcomes(backs, horizon, SHORTEST)
+    outcomes = histories.outcomes(SHORTEST)
 
     steady = ~histories.intermittent & ~histories.constant
-    cost_shares = _cost_shares(shared[steady], outcomes[steady], first.spread[steady])
+    learned = histories.learned
+    cost_shares = _cost_shares(learned(shared)[steady], outcomes[steady], learned(first.spread)[steady])
     # The axes are series, origin, cost or member, and horizon.
     shared = np.einsum("soch,c->soh", shared, cost_shares)[:, :, None]
     has_own = np.minimum(histories.series.length[:, None] - backs, width) >= lags + local.LEAST_POINTS
     usable = has_own[:, :, None, None] & np.isfinite(own)
     candidates = np.concatenate([shared, np.where(usable, own, shared)], axis=2)
-    shares = _member_shares(candidates, np.where(has_own[..., None], outcomes, np.nan))
+    shares = _member_shares(learned(candidates), np.where(has_own[..., None], outcomes, np.nan))
     # An SVR aims at the median, which is zero for sporadic demand. Smoothing aims at the mean.
     centre = np.where(steady[:, None, None], np.einsum("somh,sm->soh", candidates, shares), first.guess)
     details = {
@@ -141,7 +137,7 @@ def _examples(histories: Histories, outlook: Outlook, width: int, seed: int) -> 
     random = np.random.default_rng(seed)
     length = histories.series.length
     shortest = max(2 * SHORTEST, min(2 * outlook.season, outlook.season + SHORTEST))
-    spans = np.clip(length - shortest, 0, max(TRAINING_SPAN, 3 * outlook.horizon))
+    spans = np.clip(length - shortest, 0, TRAINING_SPAN)
     spans[histories.intermittent | histories.constant] = 0
     total = int(spans.sum())
     size = next((size for size in POOL_SIZES if total <= size), POOL_SIZES[-1])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wfjax.analysis.demand.auto import forecast_auto
 from wfjax.analysis.demand.heuristic import forecast_heuristic
 from wfjax.analysis.demand.histories import Histories, PointForecasts
-from wfjax.models.demand.heuristic import Heuristic
+from wfjax.models.demand.heuristic import Heuristic, Tuning
 
 
 class Settings(NamedTuple):
@@ -16,14 +16,15 @@ class Settings(NamedTuple):
     horizon: int
     seed: int
     lags: int
-    k: float
+    kernel: str
+    tuning: Tuning
     calendar: bool
     holidays: Sequence[int]
 
 
 class DemandModel(NamedTuple):
     forecast: Callable[[Histories, Settings], PointForecasts]
-    takes_rules: bool = False  # whether the user may set lags, k, calendar and holidays
+    takes_rules: bool = False  # whether the user may set the fields of `Settings` from `lags` on
 
 
 def _auto(histories: Histories, settings: Settings) -> PointForecasts:
@@ -32,9 +33,9 @@ def _auto(histories: Histories, settings: Settings) -> PointForecasts:
 
 def _heuristic(histories: Histories, settings: Settings) -> PointForecasts:
     rules = Heuristic(
-        settings.season, settings.horizon, settings.lags, settings.k, settings.calendar, bool(settings.holidays)
+        settings.season, settings.horizon, settings.lags, settings.kernel, settings.calendar, bool(settings.holidays)
     )
-    return forecast_heuristic(histories, rules, settings.holidays)
+    return forecast_heuristic(histories, rules, settings.tuning, settings.holidays)
 
 
 MODELS = {"auto": DemandModel(_auto), "heuristic": DemandModel(_heuristic, takes_rules=True)}

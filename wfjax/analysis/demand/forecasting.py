@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Unpack
 
 import numpy as np
 
 from wfjax.analysis.demand.choices import MODELS, Settings
-from wfjax.analysis.demand.histories import Histories
+from wfjax.analysis.demand.histories import Histories, canonical_order
 from wfjax.analysis.demand.intervals import bands
 from wfjax.analysis.demand.results import DemandForecast, forecast_tables
 from wfjax.arguments import check_horizon, check_levels, one_of, whole_number
@@ -17,7 +16,7 @@ from wfjax.data.reading.series.reader import read_series
 from wfjax.data.reading.sources import Source
 from wfjax.data.series import SeriesSet
 from wfjax.errors import InputError
-from wfjax.models.demand.heuristic import DEFAULT_K
+from wfjax.models.demand.heuristic import RANGES, Tuning, check_kernel
 
 
 def demand(
@@ -34,6 +33,10 @@ def demand(
     k: float | None = None,
     calendar: bool = False,
     holidays: Sequence[object] = (),
+    kernel: str | None = None,
+    C: float | None = None,
+    gamma: float | None = None,
+    epsilon: float | None = None,
     **reading: Unpack[Reading],
 ) -> DemandForecast:
     """Forecast each series for the `horizon` periods after its own last one, with intervals.
@@ -42,7 +45,7 @@ def demand(
         series: A path or frame with the columns `product, period, value` (or `unique_id, ds, y`), or one series as an
             array, whose periods count from 1. `period` is a date or a whole number, and `product` is optional.
         season: Periods in a cycle: 12 for months, 7 for days, or 1 for none.
-        horizon: Periods to forecast; 12 by default.
+        horizon: Periods to forecast; 12 by default. A period's forecast and intervals do not depend on it.
         level: One or more interval levels, in percent; 80 and 95 by default.
         model: "auto" (the default) is exponential smoothing, corrected by SVRs that learn within and across series.
             "heuristic" is the SVR of Levis and Papageorgiou (2005).
@@ -53,6 +56,13 @@ def demand(
         k: For "heuristic": the tube's half-width is the mean over `k`; 20 by default.
         calendar: For "heuristic": add a 0-or-1 input for each place in the season. `lags=0` then uses these alone.
         holidays: For "heuristic": add an input that is 1 in these periods, past or to come.
+        kernel: For "heuristic": "rbf" (the default), "poly", "exponential", "sigmoid", "fourier", "spline" or "linear".
+        C: For "heuristic": the cost of an error beyond the tube, in the units of the values. By default it is each
+            series' mean plus three standard deviations.
+        gamma: For "heuristic": the kernel's scale, on inputs that are divided by the series' largest value. "fourier",
+            "spline" and "linear" have none. By default it is `0.35^(-2 / inputs) / 2`, but 1 for "poly" and
+            `1 / inputs` for "sigmoid".
+        epsilon: For "heuristic": the tube's half-width, in the units of the values, in place of `k`.
         **reading: The keywords of `wfjax.read` for any table: `columns`, `sheet`, `period`, `date_order`, `decimal`,
             `encoding`, `cumulative` and `skip_bad_rows`.
 
@@ -67,7 +77,7 @@ def demand(
           constant or intermittent may get a simpler model, which is named here.
 
     Raises:
-        InputError: The data or an argument is bad, or a setting of "heuristic" is given to another model.
+        InputError: The data or an argument is bad, or a setting would be ignored by the model or its kernel.
 
     Examples:
         The paper's champagne sales, with the last year held out. It reports an accuracy of 93.29%:
@@ -86,10 +96,13 @@ def demand(
     seed = whole_number(seed, "seed", least=0)
     days = np.atleast_1d(np.array(holidays, object))
     chosen = MODELS[one_of(model, "model", MODELS)]
-    if not chosen.takes_rules and (lags is not None or k is not None or calendar or len(days)):
-        raise InputError("lags, k, calendar and holidays are settings of the heuristic model only")
-    if k is not None and not (isinstance(k, Real) and 0 < float(k) < np.inf):
-        raise InputError(f"k: {k!r} is not a positive number")
+    numbers = {"k": k, "C": C, "epsilon": epsilon, "gamma": gamma}
+    rules = {"lags": lags, "calendar": calendar or None, "holidays": days if len(days) else None, "kernel": kernel}
+    for name, value in (rules | numbers).items():
+        if value is not None and not chosen.takes_rules:
+            raise InputError(f"{name}: this is a setting of the heuristic model only")
+    tuning = Tuning(**{name: RANGES[name].check(value, name) for name, value in numbers.items() if value is not None})
+    kernel = check_kernel("rbf" if kernel is None else kernel, tuning)
     lags = season if lags is None else whole_number(lags, "lags", least=0 if calendar else 1)
 
     everything = read_series(series, gaps=gaps, **reading)
@@ -112,13 +125,19 @@ def demand(
         everything = everything.take(begun)
         known = known.take(begun)
 
-    histories = Histories.of(known)
+    histories = Histories.of(known, season)
     marked = [known.timeline.option(day, "holidays") for day in days]
-    settings = Settings(season, horizon, seed, lags, float(k or DEFAULT_K), bool(calendar), marked)
-    points = chosen.forecast(histories, settings)
+    settings = Settings(season, horizon, seed, lags, kernel, tuning, bool(calendar), marked)
+    order = canonical_order(histories.series)
+    points = chosen.forecast(histories.take(order), settings)
+    intervals = bands(points, horizon, levels, seed)
+    as_given = np.argsort(order)
+    points = points.take(as_given)
     held_out = following(everything, known.last, horizon)
-    tables = forecast_tables(points, bands(points, levels, seed), levels, held_out)
+    tables = forecast_tables(points, intervals.take(as_given), levels, held_out)
     notes += _notes(known, histories.series, season)
+    if diverged := int(np.sum(points.status == "diverged")):
+        notes.append(f"{diverged:,} series have forecasts that ran away and should not be used. Try the rbf kernel.")
     return DemandForecast(levels, tuple(notes), tables, known, points.fell_back)
 
 

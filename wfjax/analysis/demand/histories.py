@@ -8,15 +8,14 @@ from jaxtyping import Bool, Float, Int
 
 from wfjax.batch import bucket_size
 from wfjax.data.series import SeriesSet
+from wfjax.models.demand.launched import INTERMITTENT_SHARE, SHORTEST, before_launch
 from wfjax.models.demand.smoothing import Window
 
-# A mean interval of 1.32 periods between demands, as a rounded share of periods without any. Syntetos, Boylan and
-# Croston (2005), "On the categorization of demand patterns", Journal of the Operational Research Society 56, 495-503.
-INTERMITTENT_SHARE = 0.25
-
-# The other constants are judgements.
-SHORTEST = 8
+# These constants are judgements.
 PAST_ORIGINS = 4
+CLOSEST_ORIGINS = 3
+# The models learn from their past errors up to two seasons ahead, within these limits, whatever the horizon.
+LEARNED_STEPS = (8, 18)
 # A series with zeros is raised by this share of its mean before its logarithm is taken.
 ZERO_SHIFT = 0.25
 # In spreads. Rolling errors are clipped to this.
@@ -38,6 +37,7 @@ class Histories:
     constant: Flags
     intermittent: Flags
     logged: Flags
+    learned_steps: int
 
     def __len__(self) -> int:
         return len(self.series)
@@ -46,11 +46,23 @@ class Histories:
     def shift(self) -> Float[np.ndarray, " series"]:
         return np.where(self.logged & (self.lowest == 0), ZERO_SHIFT, 0)
 
+    @property
+    def backs(self) -> Int[np.ndarray, " origin"]:
+        """How many periods before a series' end each origin lies. They keep to the longest series' later half."""
+        within_half = int(self.series.length.max()) // (2 * PAST_ORIGINS)
+        return np.arange(PAST_ORIGINS + 1) * np.clip(within_half, CLOSEST_ORIGINS, self.learned_steps // 2)
+
     @classmethod
-    def of(cls, series: SeriesSet) -> "Histories":
+    def of(cls, series: SeriesSet, season: int) -> "Histories":
         facts = [_facts(series.history(row)) for row in range(len(series))]
         length, size, lowest, constant, intermittent = map(np.array, zip(*facts, strict=True))
-        return cls(replace(series, length=length), size, lowest, constant, intermittent, np.zeros(len(series), bool))
+        logged = np.zeros(len(series), bool)
+        learned_steps = int(np.clip(2 * season, *LEARNED_STEPS))
+        return cls(replace(series, length=length), size, lowest, constant, intermittent, logged, learned_steps)
+
+    def take(self, rows: Int[np.ndarray, " kept"]) -> "Histories":
+        arrays = {name: part[rows] for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        return Histories(self.series.take(rows), learned_steps=self.learned_steps, **arrays)
 
     def scaled(self, rows: Rows, after_last: Int[np.ndarray, "*#row period"]) -> Float[np.ndarray, "*row period"]:
         """Return values on the models' scale, at periods counted from each series' last. Unknown ones are NaN."""
@@ -63,11 +75,16 @@ class Histories:
         parts: Any = (np.nan_to_num(values), ~np.isnan(values), self.intermittent[rows])
         return Window(*parts)
 
-    def outcomes(self, backs: Int[np.ndarray, " origin"], horizon: int, shortest: int) -> np.ndarray:
+    def learned(self, by_step: Float[np.ndarray, "*row step"]) -> Float[np.ndarray, "*row learned"]:
+        """Keep the steps whose errors the models learn from."""
+        return by_step[..., : self.learned_steps]
+
+    def outcomes(self, shortest: int) -> Float[np.ndarray, "series origin learned"]:
         """Return what followed each origin: NaN after the series' end, or if it was under `shortest` periods then."""
-        rows = np.repeat(np.arange(len(self))[:, None], len(backs), axis=1)
-        long_enough = self.series.length[:, None] - backs >= shortest
-        return np.where(long_enough[..., None], self.scaled(rows, np.arange(1, horizon + 1) - backs[:, None]), np.nan)
+        rows = np.repeat(np.arange(len(self))[:, None], len(self.backs), axis=1)
+        long_enough = self.series.length[:, None] - self.backs >= shortest
+        followed = self.scaled(rows, np.arange(1, self.learned_steps + 1) - self.backs[:, None])
+        return np.where(long_enough[..., None], followed, np.nan)
 
 
 @dataclass(frozen=True)
@@ -75,12 +92,13 @@ class PointForecasts:
     """Forecasts on the models' scale, from the last period (origin 0) and from earlier origins.
 
     `spread` is the mean absolute error expected of each, and `rate` the smoothing rate: how much of an error lasts.
+    The forecasts reach the horizon or the learned steps, whichever is further.
     """
 
     histories: Histories
-    centre: Float[np.ndarray, "series origin horizon"]
-    outcomes: Float[np.ndarray, "series origin horizon"]
-    spread: Float[np.ndarray, "series origin horizon"]
+    centre: Float[np.ndarray, "series origin step"]
+    outcomes: Float[np.ndarray, "series origin learned"]
+    spread: Float[np.ndarray, "series origin step"]
     rate: Float[np.ndarray, " series"]
     resampled: Flags  # intervals come from resampling the series' own values
     model: np.ndarray
@@ -88,16 +106,32 @@ class PointForecasts:
     fell_back: Flags  # a simpler model stands in for the one asked for
     details: dict[str, np.ndarray]  # columns of the `fits` table
 
+    def take(self, rows: Int[np.ndarray, " kept"]) -> "PointForecasts":
+        arrays = {name: part[rows] for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        details = {name: column[rows] for name, column in self.details.items()}
+        return PointForecasts(self.histories.take(rows), details=details, **arrays)
+
     @property
-    def errors(self) -> Float[np.ndarray, "series origin horizon"]:
+    def errors(self) -> Float[np.ndarray, "series origin learned"]:
         """The rolling errors, in spreads. NaN where the outcome is unknown."""
+        learned = self.histories.learned
         with np.errstate(invalid="ignore", divide="ignore"):
-            return np.clip((self.outcomes - self.centre) / self.spread, -LARGEST_ERROR, LARGEST_ERROR)
+            errors = (self.outcomes - learned(self.centre)) / learned(self.spread)
+        return np.clip(errors, -LARGEST_ERROR, LARGEST_ERROR)
 
 
-def origin_backs(horizon: int) -> Int[np.ndarray, " origin"]:
-    """Return how many periods before a series' end each forecast origin lies."""
-    return np.arange(PAST_ORIGINS + 1) * max(-(-horizon // 2), 3)
+def canonical_order(series: SeriesSet) -> Int[np.ndarray, " series"]:
+    """Order the series by their own data, so that the input's order and names do not decide what is sampled.
+
+    The ranks of a series' values come before the values, so that its units do not decide either.
+    """
+
+    def key(row: int) -> tuple:
+        values = series.history(row)
+        ranks = np.argsort(values, kind="stable")
+        return series.last[row], len(values), ranks.tobytes(), values.tobytes(), series.names[row]
+
+    return np.array(sorted(range(len(series)), key=key))
 
 
 def window_width(longest: int, season: int) -> int:
@@ -147,10 +181,7 @@ def with_fallbacks(points: PointForecasts, shortest: int) -> PointForecasts:
 
 def _facts(values: np.ndarray) -> tuple[int, float, float, bool, bool]:
     """Return a series' length since launch, mean size and lowest value, and whether it is constant or intermittent."""
-    launched = values[np.argmax(values != 0) :]
-    # Zeros before steady demand mean that the product was not on sale yet. Before sporadic demand they are data.
-    if len(launched) >= SHORTEST and np.mean(launched == 0) < INTERMITTENT_SHARE / 2:
-        values = launched
+    values = values[~before_launch(values)]
     size = np.mean(np.abs(values))
     lowest = values.min()
     intermittent = lowest == 0 and np.mean(values == 0) >= INTERMITTENT_SHARE

@@ -9,6 +9,9 @@ Each step is scaled to a standard Student's t, and then to the size that the rol
 common to all series, so that the portfolio's interval allows for their mean correlation. Sporadic demand is
 bootstrapped from its own recent values instead.
 
+Each series and each calendar period has its own stream of random numbers, which is drawn a step at a time. So a longer
+horizon leaves the earlier steps' draws as they are.
+
 The scheme is our own. Its constants are judgements unless they say otherwise.
 """
 
@@ -36,6 +39,10 @@ OWN_SHARE = 0.45
 TREND_DEVIATION = 0.15
 PRIOR_CORRELATION = 0.1
 RESAMPLED_PERIODS = 60
+# Past the learned steps, errors grow in spreads by at most this power of the step: that of an error in the trend.
+STEEPEST_GROWTH = 0.5
+# The kinds of random stream.
+SERIES, PERIOD, TREND, RESAMPLING = range(4)
 
 
 class Bands(NamedTuple):
@@ -44,35 +51,43 @@ class Bands(NamedTuple):
     overall: Band  # each of `periods`, then the total
     periods: np.ndarray
 
+    def take(self, rows: np.ndarray) -> "Bands":
+        """Put the series in another order."""
+        by_period = self.by_period.map(lambda part: part[..., rows, :])
+        return self._replace(by_period=by_period, totals=self.totals.map(lambda part: part[..., rows]))
 
-def bands(points: PointForecasts, levels: Sequence[float], seed: int) -> Bands:
+
+def bands(points: PointForecasts, horizon: int, levels: Sequence[float], seed: int) -> Bands:
     """Return the means and intervals of each period, each series' total and the portfolio, in the data's units."""
-    count, _, horizon = points.centre.shape
+    count = len(points.centre)
     errors = points.errors
     last = points.histories.series.last
-    widths = points.spread[:, 0] * _error_sizes(np.abs(errors)) / MEAN_ABSOLUTE_T
+    widths = points.spread[:, 0, :horizon] * _error_sizes(np.abs(errors), horizon) / MEAN_ABSOLUTE_T
     correlation = _correlation(errors, last)
 
-    random = np.random.default_rng(seed)
     periods, places = np.unique(last[:, None] + np.arange(1, horizon + 1), return_inverse=True)
     places = places.reshape(count, horizon)
     # One shock a calendar period is common to all series, and so is one to their trends.
-    common = random.standard_normal((len(periods) + 1, DRAWS // 2), np.float32)
+    streams = [_stream(seed, PERIOD, period) for period in periods - periods[0]] + [_stream(seed, TREND, 0)]
+    common = np.stack([stream.standard_normal(DRAWS // 2, np.float32) for stream in streams])
     sums = np.zeros((len(periods), DRAWS))
     sum_of_means = np.zeros(len(periods))
     by_period = []
     totals = []
     for rows in split_rows(np.arange(count), horizon * DRAWS, BLOCK_CELLS):
-        shared = common[np.column_stack([places[rows], np.full(len(rows), len(periods))])]
-        own = random.standard_normal(shared.shape, np.float32)
+        shared = common[np.column_stack([np.full(len(rows), len(periods)), places[rows]])]
+        streams = [_stream(seed, SERIES, row) for row in rows]
+        chi_squares = np.stack([stream.chisquare(DEGREES_OF_FREEDOM, (1, DRAWS // 2)) for stream in streams])
+        own = np.stack([stream.standard_normal(shared.shape[1:], np.float32) for stream in streams])
         shocks = correlation**0.5 * shared + (1 - correlation) ** 0.5 * own
-        centre = points.centre[rows, 0]
-        misses = widths[rows, :, None].astype(np.float32) * _error_paths(shocks, points.rate[rows], random)
+        centre = points.centre[rows, 0, :horizon]
+        misses = widths[rows, :, None].astype(np.float32) * _error_paths(shocks, points.rate[rows], chi_squares)
         means = _in_units(points, rows, centre, np.zeros_like(misses[..., :1]))[..., 0]
         paths = _in_units(points, rows, centre, misses)
         for place, row in enumerate(rows):
             if points.resampled[row]:
-                paths[place] = _resample(points.histories.series.history(row), means[place], random)
+                history = points.histories.series.history(row)
+                paths[place] = _resample(history, means[place], _stream(seed, RESAMPLING, row))
             sums[places[row, 0] : places[row, -1] + 1] += paths[place]
             sum_of_means[places[row]] += means[place]
         by_period.append(_band(means, paths, levels))
@@ -81,21 +96,31 @@ def bands(points: PointForecasts, levels: Sequence[float], seed: int) -> Bands:
     return Bands(_joined(by_period), _joined(totals), overall, periods)
 
 
-def _error_sizes(sizes: Float[np.ndarray, "series origin horizon"]) -> Float[np.ndarray, "series horizon"]:
+def _stream(seed: int, kind: int, number: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(kind, int(number))))
+
+
+def _error_sizes(
+    sizes: Float[np.ndarray, "series origin learned"], horizon: int
+) -> Float[np.ndarray, "series horizon"]:
     """Return the mean size of errors in spreads: the portfolio's profile by step, times a factor for each series."""
     seen = np.isfinite(sizes)
-    steps = np.sqrt(np.arange(sizes.shape[-1]))
+    roots = np.sqrt(np.arange(sizes.shape[-1]))
     profile = (np.nansum(sizes, axis=(0, 1)) + PRIOR_ERRORS * EXPECTED_SIZE) / (seen.sum(axis=(0, 1)) + PRIOR_ERRORS)
-    if len(steps) > 2:
-        # Smooth the profile: its logarithm is taken as a line in the root of the step.
-        line = np.polyfit(steps, np.log(profile), 1)
-        profile = np.exp(np.polyval(line, steps))
+    # Smooth the profile: its logarithm is taken as a line in the root of the step.
+    line = np.polyfit(roots, np.log(profile), 1)
+    profile = np.exp(np.polyval(line, roots))
     own = np.nansum(sizes / profile, axis=(1, 2)) / np.maximum(seen.sum(axis=(1, 2)), 1)
     own_weight = OWN_SHARE * seen[:, 1:].any(axis=2).mean(axis=1)
-    return np.maximum(own, 0.01)[:, None] ** own_weight[:, None] * profile
+    # That line would explode far ahead, so a power of the step carries on from its end, with the same slope.
+    last = len(profile) - 1
+    power = np.clip(line[0] * roots[-1] / 2, 0, STEEPEST_GROWTH)
+    steps = np.arange(horizon)
+    extended = profile[np.minimum(steps, last)] * np.maximum(steps / last, 1) ** power
+    return np.maximum(own, 0.01)[:, None] ** own_weight[:, None] * extended
 
 
-def _correlation(errors: Float[np.ndarray, "series origin horizon"], last: np.ndarray) -> float:
+def _correlation(errors: Float[np.ndarray, "series origin learned"], last: np.ndarray) -> float:
     """Return the mean correlation between the rolling errors of two series that end in the same period."""
     seen = np.isfinite(errors)
     errors = np.nan_to_num(errors)
@@ -113,16 +138,16 @@ def _correlation(errors: Float[np.ndarray, "series origin horizon"], last: np.nd
     return float(np.clip((products + prior_pairs * PRIOR_CORRELATION) / (pairs + prior_pairs), 0, 1))
 
 
-def _error_paths(shocks: np.ndarray, rates: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _error_paths(shocks: np.ndarray, rates: np.ndarray, chi_squares: np.ndarray) -> np.ndarray:
     """Let the share `rates` of each shock last, add an error in the trend, and scale each step to a standard t."""
-    trend = shocks[:, -1:]
-    shocks = shocks[:, :-1]
+    trend = shocks[:, :1]
+    shocks = shocks[:, 1:]
     rates = rates[:, None, None].astype(np.float32)
     steps = np.arange(shocks.shape[1], dtype=np.float32)[:, None]
     drift = TREND_DEVIATION * rates * steps
     paths = (1 - rates) * shocks + rates * np.cumsum(shocks, axis=1) + drift * trend
     paths /= np.sqrt(1 + steps * rates**2 + drift**2)
-    paths /= np.sqrt(random.chisquare(DEGREES_OF_FREEDOM, trend.shape) / DEGREES_OF_FREEDOM).astype(np.float32)
+    paths /= np.sqrt(chi_squares / DEGREES_OF_FREEDOM).astype(np.float32)
     # Mirrored pairs keep the forecast at the middle of its draws.
     return np.concatenate([paths, -paths], axis=-1)
 
@@ -150,8 +175,9 @@ def _resample(history: np.ndarray, means: np.ndarray, random: np.random.Generato
     # The level makes demands more or less frequent; what that cannot carry goes into their size.
     wanted = means[:, None] * level / recent[recent > 0].mean()
     chance = np.minimum(wanted, 1)
-    sizes = random.choice(recent[recent > 0], wanted.shape) * np.maximum(wanted, 1)
-    return (random.random(wanted.shape) < chance) * sizes
+    for_size, for_chance = random.random((len(means), 2, DRAWS)).swapaxes(0, 1)
+    sizes = recent[recent > 0][(for_size * demands).astype(int)] * np.maximum(wanted, 1)
+    return (for_chance < chance) * sizes
 
 
 def _band(means: np.ndarray, draws: np.ndarray, levels: Sequence[float]) -> Band:

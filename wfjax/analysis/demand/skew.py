@@ -25,7 +25,7 @@ def with_means(points: PointForecasts, chosen: Flags) -> PointForecasts:
     centre = points.centre.copy()
     logged = histories.logged[:, None, None]
     # Plain values are divided by their mean size, so their errors are relative ones too.
-    spread = np.minimum(points.spread, 1)
+    spread = np.minimum(histories.learned(points.spread), 1)
     errors = points.errors
     skews = np.zeros(len(histories))
     for in_logs in (True, False):
@@ -37,7 +37,7 @@ def with_means(points: PointForecasts, chosen: Flags) -> PointForecasts:
     return replace(points, centre=centre)
 
 
-def _skew(errors: Float[np.ndarray, "series origin horizon"], spread: np.ndarray, in_logs: bool) -> float:
+def _skew(errors: Float[np.ndarray, "series origin learned"], spread: np.ndarray, in_logs: bool) -> float:
     """Estimate one skew from the rolling errors, in spreads, of all series on one scale."""
     seen = np.isfinite(errors)
     if not seen.any():

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wfjax.analysis.estimator.routing import RoutesWeights
 from wfjax.analysis.estimator.samples import as_features, as_targets, as_weights, column_names, not_fitted
 from wfjax.batch import bucket_size
 from wfjax.batch.lapack import lapack_on_threads
@@ -29,12 +30,12 @@ SMALL_MATRIX = 384
 
 
 @dataclass(eq=False, repr=False)
-class WeightedSVR:
+class WeightedSVR(RoutesWeights):
     """Epsilon support vector regression with a bound per point, `C * sample_weight * recency weight`.
 
     It follows scikit-learn's conventions, so it works in pipelines and searches, and does not need scikit-learn. Its
-    methods are `fit`, `predict`, `score`, `get_params` and `set_params`. It computes in double precision. Members not
-    named here serve the package.
+    methods are `fit`, `predict`, `score`, `get_params` and `set_params`, and for metadata routing `set_fit_request`,
+    `set_score_request` and `get_metadata_routing`. It computes in double precision. Other members serve the package.
 
     Args:
         kernel: "linear", "poly", "rbf" (the default), "exponential", "sigmoid", "fourier", "spline", "precomputed", or
@@ -55,12 +56,14 @@ class WeightedSVR:
     Attributes:
         support_: The rows of the support vectors. This and the rest are set by `fit`.
         support_vectors_: Those rows of `X`.
+        n_support_: Their number, of shape (1,).
         dual_coef_: Their coefficients, of shape (1, support vector).
         intercept_: The constant term, of shape (1,).
         coef_: The slopes, of shape (1, feature), for the linear kernel only.
         dual_gap_: The duality gap, which is 0 at the optimum.
         n_iter_: The number of iterations.
         fit_status_: 0 if the solver converged, and 1 if it stopped short.
+        shape_fit_: The shape of `X`.
         n_features_in_: The number of columns of `X`.
         feature_names_in_: Their names, if `X` was a frame.
 
@@ -140,11 +143,13 @@ class WeightedSVR:
             warnings.warn(f"WeightedSVR stopped after {steps:,} steps, with a duality gap of {gap:.3g}", stacklevel=2)
         self.support_ = np.flatnonzero(beta)
         self.support_vectors_ = inputs[self.support_]
+        self.n_support_ = np.array([len(self.support_)], np.int32)
         self.dual_coef_ = beta[None, self.support_]
         self.intercept_ = np.array([intercept])
         self.dual_gap_ = float(gap)
         self.n_iter_ = int(steps)
         self.fit_status_ = int(status)
+        self.shape_fit_ = inputs.shape
         self.n_features_in_ = inputs.shape[1]
         vars(self).pop("feature_names_in_", None)
         if (names := column_names(X)) is not None:

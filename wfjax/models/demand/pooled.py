@@ -46,6 +46,7 @@ class Pool(NamedTuple):
     slopes: Float[Array, "origin cost feature"]
     trait_mean: Float[Array, " trait"]
     trait_deviation: Float[Array, " trait"]
+    last_step: Int[Array, ""]  # the furthest of the examples
 
 
 def fit_pool(examples: Examples, backs: Int[Array, " origin"]) -> Pool:
@@ -62,13 +63,14 @@ def fit_pool(examples: Examples, backs: Int[Array, " origin"]) -> Pool:
     # A step's time goes on reading the features, and single precision halves it.
     features, targets, bounds = (part.astype(jnp.float32) for part in problem)
     slopes = solve_linear_svr(features, targets, bounds, EPSILON)
-    return Pool(slopes.reshape(len(backs), len(COSTS), -1), mean, deviation)
+    return Pool(slopes.reshape(len(backs), len(COSTS), -1), mean, deviation, jnp.max(examples.step))
 
 
 def pooled_forecasts(pool: Pool, history: Description, origin: Int[Array, ""]) -> Float[Array, "cost horizon"]:
     """Return the corrected guesses for a history, given its description and the number of its origin."""
     traits = (history.traits - pool.trait_mean) / pool.trait_deviation
-    steps = jnp.arange(len(history.guess))
+    # Steps beyond those of the examples keep the weights of the last.
+    steps = jnp.minimum(jnp.arange(len(history.guess)), pool.last_step)
     features = _features(history.signals, jnp.tile(traits, (len(steps), 1)), history.spread, steps)
     return history.guess + history.spread * (jnp.asarray(pool.slopes)[origin] @ features.T)
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from wfjax.models.demand.heuristic import Heuristic, HeuristicFit, fit_heuristic
+from wfjax.models.demand.heuristic import Heuristic, HeuristicFit, Tuning, fit_heuristic
 from wfjax.models.demand.local import local_forecasts
 from wfjax.models.demand.pooled import Pool, pooled_forecasts
 from wfjax.models.demand.smoothing import Description, Outlook, Window, describe
@@ -44,9 +44,9 @@ def auto_members(shared: tuple[Outlook, Pool], row: tuple[Window, Int[Array, ""]
 
 
 def heuristic_member(
-    shared: tuple[Outlook, Heuristic], row: tuple[Window, Bool[Array, " period+horizon"]]
+    shared: tuple[Outlook, Heuristic], row: tuple[Window, Bool[Array, " period+horizon"], Tuning]
 ) -> tuple[Guess, HeuristicFit]:
     """Return the heuristic's fit, and the first guess, whose expected errors shape its intervals."""
     outlook, rules = shared
-    window, holidays = row
-    return Guess.of(describe(outlook, window)), fit_heuristic(rules, window.values, window.known, holidays)
+    window, holidays, tuning = row
+    return Guess.of(describe(outlook, window)), fit_heuristic(rules, window.values, window.known, holidays, tuning)
