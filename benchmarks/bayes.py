@@ -54,7 +54,7 @@ def loop(run, products):
     """Return the seconds and the effective samples. One long chain warms up once, which favours the loop."""
     started = time.perf_counter()
     draws = np.stack([run(jax.random.key(seed), target) for seed, target in enumerate(products)])
-    return time.perf_counter() - started, diagnose(draws)[1].sum()
+    return time.perf_counter() - started, diagnose(draws).ess.sum()
 
 
 def numpyro_kernel(setting, inputs):
@@ -77,7 +77,7 @@ def batched_kernel(fit, count):
     modes = find_modes(problem, pooled=False)
     extras = take_rows((Whitening.of(modes.priors), Whitening.of(modes.sites), problem.names), rows)
     found = timed(lambda: problem.map(numpyro_kernel, problem.setting, rows, *extras, label="NumPyro"), repeats=1)
-    return found, diagnose(found.result)[1].sum()
+    return found, diagnose(found.result).ess.sum()
 
 
 def race(products, looped):

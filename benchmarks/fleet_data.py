@@ -66,6 +66,13 @@ def fleet_folders() -> dict[str, Path]:
     return {folder.name: folder for folder in folders}
 
 
+def fleets_to_score() -> list[Fleet]:
+    if folders := fleet_folders():
+        return [load_fleet(folder) for folder in folders.values()]
+    print("WFJAX_FLEETS is not set, so only Majeske's cars are scored, on their matured counts.")
+    return [bundled_cars()]
+
+
 def load_fleet(folder: Path) -> Fleet:
     about = json.loads((folder / "about.json").read_text(encoding="utf-8"))
     files = {name: folder / f"{name}.csv" for name in DATE}

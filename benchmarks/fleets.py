@@ -13,7 +13,7 @@ import polars as pl
 from jaxtyping import Bool, Int
 
 import wfjax
-from benchmarks.fleet_data import MONTHS_IN, Fleet, bundled_cars, fleet_folders, load_fleet
+from benchmarks.fleet_data import MONTHS_IN, Fleet, fleets_to_score
 from benchmarks.fleet_methods import standard_forecasts, with_interval
 from benchmarks.measure import print_table
 
@@ -135,10 +135,7 @@ def summary(table: pl.DataFrame) -> dict[str, float]:
 
 
 def run(quick: bool) -> dict:
-    fleets = [load_fleet(folder) for folder in fleet_folders().values()]
-    if not fleets:
-        print("WFJAX_FLEETS is not set, so only Majeske's cars are scored, on their matured counts.")
-        fleets = [bundled_cars()]
+    fleets = fleets_to_score()
     origins = QUICK_ORIGINS if quick else ORIGINS
     table = scores(pl.concat(backtest(fleet, origins=origins) for fleet in fleets))
     rows = [[f"{cell:.3f}" if isinstance(cell, float) else cell for cell in row] for row in table.rows()]

@@ -22,7 +22,7 @@ from numpyro import distributions
 from numpyro.infer import SVI, Trace_ELBO
 from numpyro.infer.util import potential_energy
 
-from wfjax.bayes.nuts import CHAINS, Effort, run_chains
+from wfjax.bayes.nuts import CHAINS, Effort, Statistics, run_chains
 from wfjax.bayes.priors import Statement
 from wfjax.bayes.process import Process
 from wfjax.bayes.product import Run, Whitening
@@ -64,7 +64,14 @@ class Family(NamedTuple):
 
 
 def hierarchical_model(*arguments: Any) -> None:
+    """The model as our sampler runs it: on sums of the data, with one factor in place of `claims.Claims`."""
     family = Family(*arguments)
+    coordinates, correction = sample_members(family)
+    numpyro.factor("claims", jax.vmap(family.process.log_likelihood)(coordinates, family.data).sum() + correction)
+
+
+def sample_members(family: Family) -> tuple[Members, Scalar]:
+    """Make the sites of the centre and the members, and return what `place_members` does."""
     hyperparameters = numpyro.sample("hyperparameters", distributions.Normal(*family.hyperprior).to_event(1))
     deviations = numpyro.sample("deviations", distributions.Normal().expand(family.score.shape).to_event(2))
     coordinates, correction = place_members(family, jnp.asarray(hyperparameters), jnp.asarray(deviations))
@@ -75,7 +82,7 @@ def hierarchical_model(*arguments: Any) -> None:
     for name, members, typical in zip(process.parameters, naturals, process.natural(centre), strict=True):
         numpyro.deterministic(name, members)
         numpyro.deterministic(f"family_{name}", typical)
-    numpyro.factor("claims", jax.vmap(process.log_likelihood)(coordinates, family.data).sum() + correction)
+    return coordinates, correction
 
 
 def place_members(family: Family, hyperparameters: Hyperparameters, deviations: Members) -> tuple[Members, Scalar]:
@@ -117,8 +124,8 @@ def sample_family(family: Family, guess: Whitening, effort: Effort, key: PRNGKey
     def potential(white: Array) -> Scalar:
         return potential_energy(hierarchical_model, family, {}, sites(white))
 
-    white, diverged = run_chains(potential, count + family.score.size, effort, key, length)
-    return _run_of(family, jax.vmap(sites)(white), diverged)
+    white, statistics = run_chains(potential, count + family.score.size, effort, key, length)
+    return _run_of(family, jax.vmap(sites)(white), statistics.divergences.sum(), statistics)
 
 
 def approximate_family(family: Family, guess: Whitening, effort: Effort, key: PRNGKeyArray, length: int) -> Run:
@@ -150,9 +157,9 @@ def approximate_family(family: Family, guess: Whitening, effort: Effort, key: PR
     fitted = laws(svi.get_params(state)).items()
     sites = {name: law.sample(key, (CHAINS * length,)) for (name, law), key in zip(fitted, keys, strict=True)}
     moved = jnp.abs(centres[1] - centres[0]) / sites["hyperparameters"].std(axis=0)
-    return _run_of(family, sites, (~(moved.max() < SETTLED_MOVE)).astype(jnp.int32))
+    return _run_of(family, sites, (~(moved.max() < SETTLED_MOVE)).astype(jnp.int32), Statistics.none(CHAINS * length))
 
 
-def _run_of(family: Family, sites: dict[str, Any], faults: Array) -> Run:
+def _run_of(family: Family, sites: dict[str, Any], faults: Array, statistics: Statistics) -> Run:
     coordinates = jax.lax.map(lambda drawn: place_members(family, **drawn)[0], sites)
-    return Run(coordinates.swapaxes(0, 1), sites["hyperparameters"], faults)
+    return Run(coordinates.swapaxes(0, 1), sites["hyperparameters"], faults, statistics)

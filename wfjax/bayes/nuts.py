@@ -49,6 +49,29 @@ class Effort(NamedTuple):
     acceptance: Any  # the mean chance that the step size is tuned to
 
 
+class Statistics(NamedTuple):
+    """Of the transition behind each draw. The two counts include the transitions that thinning dropped before it."""
+
+    divergences: Int[Array, "*draw"]
+    depth_hits: Int[Array, "*draw"]  # trajectories that the depth limit cut short
+    steps: Int[Array, "*draw"]
+    acceptance: Float[Array, "*draw"]
+    step_size: Float[Array, "*draw"]
+    energy: Float[Array, "*draw"]  # at the trajectory's start
+    potential: Float[Array, "*draw"]
+
+    @classmethod
+    def none(cls, draws: int) -> "Statistics":
+        """For draws that no chain made."""
+        return cls(*jnp.zeros((3, draws)), *jnp.full((4, draws), jnp.nan)).compact()
+
+    def compact(self) -> "Statistics":
+        """They are kept for every draw of every product. Only the energies need all their digits."""
+        counts = (values.astype(jnp.uint8) for values in (self.divergences, self.depth_hits, self.steps))
+        tuning = (values.astype(jnp.float32) for values in (self.acceptance, self.step_size))
+        return Statistics._make([*counts, *tuning, self.energy, self.potential])
+
+
 class Place(NamedTuple):
     position: Vector
     potential: Scalar
@@ -87,21 +110,21 @@ class Chain(NamedTuple):
     openings: tuple[Float[Array, "stretch n"], Float[Array, "stretch n"]]
     adaptation: Any
     transitions: Count  # negative until a finite start is found
-    diverged: Count
+    faults: Int[Array, " 2"]  # divergences and hits of the depth limit, since warm-up
 
 
 def run_chains(
     potential: Callable[[Vector], Scalar], size: int, effort: Effort, key: PRNGKeyArray, length: int
-) -> tuple[Float[Array, "draw n"], Count]:
-    """Return `length` draws from each chain in turn, and the number of divergent transitions after warm-up."""
+) -> tuple[Float[Array, "draw n"], Statistics]:
+    """Return `length` draws from each chain in turn."""
     keys = jax.random.split(key, CHAINS)
-    draws, diverged = jax.vmap(lambda key: _run_chain(potential, size, effort, key, length))(keys)
-    return draws.reshape(-1, size), diverged.sum()
+    chains = jax.vmap(lambda key: _run_chain(potential, size, effort, key, length))(keys)
+    return jax.tree.map(lambda values: values.reshape(CHAINS * length, *values.shape[2:]), chains)
 
 
 def _run_chain(
     potential: Callable[[Vector], Scalar], size: int, effort: Effort, key: PRNGKeyArray, length: int
-) -> tuple[Float[Array, "draw n"], Count]:
+) -> tuple[Float[Array, "draw n"], Statistics]:
     start_adapting, adapt = dual_averaging()
     last = effort.warmup + effort.thinning * length
 
@@ -111,11 +134,13 @@ def _run_chain(
         warming = chain.transitions < effort.warmup
         starting = chain.transitions < 0
         log_step = jnp.where(warming & (chain.transitions > 0), chain.adaptation[0], chain.adaptation[1])
-        place, tip = _leapfrog(potential, old.tip, jnp.where(starting, 0, FIRST_STEP * jnp.exp(log_step)))
-        grown, openings, ended, divergent = _grow(old, chain.openings, place, tip, chances)
+        step_size = FIRST_STEP * jnp.exp(log_step)
+        place, tip = _leapfrog(potential, old.tip, jnp.where(starting, 0, step_size))
+        grown, openings, ended, faulty = _grow(old, chain.openings, place, tip, chances)
         ended &= ~starting
 
-        acceptance = grown.accepted / (old.branch_length + old.branch_steps)
+        taken = old.branch_length + old.branch_steps
+        acceptance = grown.accepted / taken
         adaptation = _choose(ended & warming, adapt(effort.acceptance - acceptance, chain.adaptation), chain.adaptation)
         found = jnp.isfinite(place.potential + place.gradient.sum())
         first = place._replace(
@@ -123,29 +148,32 @@ def _run_chain(
         )
         fresh = Trajectory.start(_choose(starting, first, grown.chosen), momentum)
         transitions = jnp.where(starting & found, 0, chain.transitions + (ended | starting))
-        diverged = chain.diverged + (divergent & ~warming & (chain.transitions < last))
+        faults = chain.faults + (faulty & ~warming)
         slot = jnp.where(ended & ~warming, (chain.transitions - effort.warmup) // effort.thinning, length)
         # Of the transitions that share a slot, only the last is kept.
         slot = jnp.where((transitions - effort.warmup) % effort.thinning == 0, slot, length)
-        chain = Chain(_choose(ended | starting, fresh, grown), openings, adaptation, transitions, diverged)
-        return chain, (grown.chosen.position, slot)
+        chain = Chain(_choose(ended | starting, fresh, grown), openings, adaptation, transitions, faults)
+        # One row holds the draw and then its `Statistics`, so that one scatter stores both.
+        statistics = jnp.stack([taken, acceptance, step_size, old.energy, grown.chosen.potential])
+        return chain, (jnp.concatenate([grown.chosen.position, faults, statistics]), slot)
 
     def steps(state: tuple[Chain, Array, PRNGKeyArray]) -> tuple[Chain, Array, PRNGKeyArray]:
         chain, draws, key = state
         key, own = jax.random.split(key)
         uniform = jax.random.uniform(own, (STEPS_AT_ONCE, 3 + size), jnp.float32) + 2.0**-24
         noise = uniform[:, :3].astype(float), (2**0.5 * jax.lax.erf_inv(2 * uniform[:, 3:] - 1)).astype(float)
-        chain, (positions, slots) = jax.lax.scan(step, chain, noise)
-        return chain, draws.at[slots].set(positions, mode="drop"), key
+        chain, (rows, slots) = jax.lax.scan(step, chain, noise)
+        return chain, draws.at[slots].set(rows, mode="drop"), key
 
     key, own = jax.random.split(key)
     zeros = jnp.zeros(size)
     trajectory = Trajectory.start(Place(jax.random.normal(own, (size,)), zeros[0], zeros), zeros)
     openings = (jnp.zeros((len(STRETCHES), size)),) * 2
-    chain = Chain(trajectory, openings, start_adapting(zeros[0]), jnp.int32(-START_TRIES), jnp.int32(0))
-    state = (chain, jnp.zeros((length, size)), key)
-    chain, draws, _ = jax.lax.while_loop(lambda state: state[0].transitions < last, steps, state)
-    return draws, chain.diverged
+    chain = Chain(trajectory, openings, start_adapting(zeros[0]), jnp.int32(-START_TRIES), jnp.zeros(2, jnp.int32))
+    state = (chain, jnp.zeros((length, size + len(Statistics._fields))), key)
+    rows = jax.lax.while_loop(lambda state: state[0].transitions < last, steps, state)[1]
+    faults = jnp.diff(rows[:, size : size + 2], axis=0, prepend=0)
+    return rows[:, :size], Statistics(*faults.T, *rows[:, size + 2 :].T).compact()
 
 
 def _leapfrog(potential: Callable[[Vector], Scalar], end: End, step: Scalar) -> tuple[Place, End]:
@@ -157,8 +185,11 @@ def _leapfrog(potential: Callable[[Vector], Scalar], end: End, step: Scalar) -> 
 
 def _grow(
     old: Trajectory, openings: tuple[Array, Array], place: Place, tip: End, chances: Float[Array, " 3"]
-) -> tuple[Trajectory, tuple[Array, Array], Bool[Array, ""], Bool[Array, ""]]:
-    """Add one step to the branch, and a finished branch to the trajectory. Say if that has ended, or diverged."""
+) -> tuple[Trajectory, tuple[Array, Array], Bool[Array, ""], Bool[Array, " 2"]]:
+    """Add one step to the branch, and a finished branch to the trajectory.
+
+    Say if that has ended, and whether it did so by diverging or at the depth limit.
+    """
     excess = place.potential + (tip.momentum**2).sum() / 2 - old.energy
     divergent = ~(jnp.abs(excess) < jnp.inf) | (excess > DIVERGENT_ENERGY)
     weight = jnp.where(divergent, 0, jnp.exp(jnp.minimum(-excess, 50)))
@@ -170,7 +201,8 @@ def _grow(
     openings = _choose(opens[:, None], (tip.position, tip.momentum), openings)
     spoiled = divergent | (closes & _turned(openings[0], openings[1], tip)).any()
     joined = (steps == old.branch_length) & ~spoiled
-    turned = _turned(old.tail.position, -old.tail.momentum, tip) | (steps == STRETCHES[-1])
+    turned = _turned(old.tail.position, -old.tail.momentum, tip)
+    cut_short = joined & ~turned & (steps == STRETCHES[-1])
 
     tip, tail = _choose(joined & (chances[2] < 0.5), (old.tail, tip), (tip, old.tail))
     grown = Trajectory(
@@ -185,7 +217,7 @@ def _grow(
         branch_length=jnp.where(joined, 2 * steps, old.branch_length),
         accepted=old.accepted + jnp.minimum(weight, 1),
     )
-    return grown, openings, spoiled | (joined & turned), divergent
+    return grown, openings, spoiled | (joined & turned) | cut_short, jnp.stack([divergent, cut_short])
 
 
 def _turned(position: Float[Array, "... n"], momentum: Float[Array, "... n"], tip: End) -> Bool[Array, "..."]:

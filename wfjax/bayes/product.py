@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from numpyro import distributions
 from numpyro.infer.util import constrain_fn, potential_energy
 
-from wfjax.bayes.nuts import Effort, run_chains
+from wfjax.bayes.nuts import Effort, Statistics, run_chains
 from wfjax.bayes.priors import Stated, free_places
 from wfjax.bayes.process import Process
 from wfjax.bayes.unconstrained import Unconstrained
@@ -53,6 +53,7 @@ class Run(NamedTuple):
     coordinates: Float[Array, "... draw coordinate"]
     sites: Float[Array, "draw site"]  # those that the guess covers
     faults: Int[Array, ""]  # divergent transitions
+    statistics: Statistics
 
 
 def sample_prior(process: Process, stated: Stated, prior: Whitening) -> Unconstrained:
@@ -64,12 +65,18 @@ def sample_prior(process: Process, stated: Stated, prior: Whitening) -> Unconstr
     return process.with_parameters(coordinates, {name: numpyro.sample(name, law) for name, law in stated.items()})
 
 
-def product_model(process: Process, stated: Stated, prior: Whitening, data: Any) -> None:
+def sample_parameters(process: Process, stated: Stated, prior: Whitening) -> Unconstrained:
+    """Make a site for each parameter."""
     coordinates = numpyro.deterministic("coordinates", sample_prior(process, stated, prior))
     for name, value in zip(process.parameters, process.natural(coordinates), strict=True):
         if name not in stated:
             numpyro.deterministic(name, value)
-    numpyro.factor("claims", process.log_likelihood(coordinates, data))
+    return jnp.asarray(coordinates)
+
+
+def product_model(process: Process, stated: Stated, prior: Whitening, data: Any) -> None:
+    """The model as our sampler runs it: on sums of the data, with one factor in place of `claims.Claims`."""
+    numpyro.factor("claims", process.log_likelihood(sample_parameters(process, stated, prior), data))
 
 
 def potential(sites: Sites, target: Target) -> Scalar:
@@ -98,9 +105,9 @@ def coordinates_at(sites: Sites, target: Target) -> Unconstrained:
 
 def sample_product(target: Target, guess: Whitening, effort: Effort, key: PRNGKeyArray, length: int) -> Run:
     """Run NUTS where `guess`, a normal close to the posterior, is the standard one."""
-    white, diverged = run_chains(lambda z: potential(guess.at(z), target), len(guess.centre), effort, key, length)
+    white, statistics = run_chains(lambda z: potential(guess.at(z), target), len(guess.centre), effort, key, length)
     sites = jax.vmap(guess.at)(white)
-    return Run(jax.vmap(coordinates_at, (0, None))(sites, target), sites, diverged)
+    return Run(jax.vmap(coordinates_at, (0, None))(sites, target), sites, statistics.divergences.sum(), statistics)
 
 
 def _named(sites: Sites, stated: Stated) -> dict[str, Array]:

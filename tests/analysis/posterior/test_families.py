@@ -51,3 +51,14 @@ def test_svi_agrees_with_nuts(fits):
     assert quick.filter(prior="family")["r_hat"].is_null().all()
     totals = [fits[method].forecast().to_frame("portfolio").row(-1)[1:] for method in ("nuts", "svi")]
     np.testing.assert_allclose(*totals, rtol=0.02)
+
+
+@pytest.mark.parametrize("method", ["nuts", "svi"])
+def test_arviz_takes_families_and_loners_together(fits, method, check_arviz):
+    energy = check_arviz(fits[method]).sample_stats["energy"]
+    assert np.isfinite(energy.sel(product="P1")).all()
+    if method == "nuts":
+        assert energy.sel(product="lowP01").to_numpy().tolist() == energy.sel(product="lowP02").to_numpy().tolist()
+        assert (energy.sel(product="lowP01").to_numpy() != energy.sel(product="highP01").to_numpy()).all()
+    else:
+        assert np.isnan(energy.sel(product="lowP01")).all()

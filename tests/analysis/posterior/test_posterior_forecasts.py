@@ -6,10 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 from numpyro import distributions
+from numpyro.infer import Predictive
 from numpyro.infer.util import log_density
+from scipy import stats
 
 import wfjax
 from wfjax.analysis.forecast.moments import joint_variance
+from wfjax.analysis.groups import load_histories
 from wfjax.analysis.posterior import chains, modes, predictive, problem
 from wfjax.bayes.nuts import Effort
 from wfjax.bayes.prediction import _first_claims
@@ -113,14 +116,30 @@ def test_checks_pass_on_sound_data_and_expose_a_wrong_prior(fitted):
     assert wrong.filter(period="total")["observed"].to_list() == largest.claim_totals.tolist()
 
 
-def test_arviz_finds_the_same_diagnostics(fitted):
-    arviz = pytest.importorskip("arviz")
-    exported, fits = fitted.to_arviz(), fitted.to_frame()
-    np.testing.assert_allclose(exported.posterior["shape"].median(["chain", "draw"]), fits["shape"], rtol=0.01)
-    np.testing.assert_array_equal(exported.observed_data["claims"].sum("period"), fitted.portfolio.claim_totals)
-    assert np.median(arviz.ess(exported, var_names="shape")["shape"] / fits["ess"].to_numpy()) == pytest.approx(
-        1, abs=0.2
+def test_arviz_finds_the_same_diagnostics(fitted, check_arviz):
+    exported = check_arviz(fitted)
+    np.testing.assert_allclose(
+        exported.posterior["shape"].median(["chain", "draw"]), fitted.to_frame()["shape"], rtol=0.01
     )
+    np.testing.assert_array_equal(exported.observed_data["claims"].sum("period"), fitted.portfolio.claim_totals)
+
+
+def test_arviz_has_a_log_probability_for_each_period_of_each_product_and_none_for_padding(fitted):
+    pytest.importorskip("arviz")
+    portfolio = fitted.portfolio
+    rows = np.array([portfolio.lengths.argmin(), portfolio.claim_totals.argmax()])
+    exported = fitted.to_arviz([portfolio.products[row] for row in rows])
+    found = exported.log_likelihood["claims"].isel(chain=2, draw=7)
+    assert len(found) == portfolio.lengths[rows].sum() < 2 * portfolio.lengths[rows].max()
+    histories = load_histories(portfolio, rows, 48)[0]
+    for row, exposure, claims in zip(rows, histories.exposure, histories.claims, strict=True):
+        name = portfolio.products[row]
+        draw = fitted.draws(name).row(2 * 250 + 7, named=True)
+        rates = np.diff((histories.edges / draw["scale"]) ** draw["shape"])
+        by_period = stats.poisson.logpmf(claims, exposure * rates).sum(axis=1)[-portfolio.lengths[row] :]
+        own = found[found["product"] == name]
+        np.testing.assert_allclose(own, by_period, rtol=1e-8)
+        assert own["period"][-1] == exported.observed_data["period"][-1]
 
 
 def test_a_missing_arviz_names_the_extra(fitted, monkeypatch):
@@ -138,6 +157,10 @@ def test_a_products_own_numpyro_model_has_its_peak_among_the_draws(fitted, x64):
     densities = jax.jit(jax.vmap(lambda x: log_density(model, (), {}, {"deviations": x})[0]))(draws)
     # Twice the drop from the peak is chi-squared with two degrees of freedom.
     assert densities.max() - densities.mean() == pytest.approx(1, abs=0.2)
+    # A total simulated from the posterior has its own count noise, and as much again from the observed one's.
+    totals = np.asarray(jax.jit(Predictive(model, {"deviations": draws}))(jax.random.key(0))["claims"]).sum(axis=(1, 2))
+    assert totals.mean() == pytest.approx(fitted.portfolio.claim_totals[row], rel=0.01)
+    assert totals.var() == pytest.approx(2 * totals.mean(), rel=0.2)
 
 
 def test_non_repairable_units_claim_once(x64):
@@ -202,7 +225,7 @@ def test_data_that_a_posterior_cannot_use_is_refused(fitted):
         wfjax.fit(replace(fitted.portfolio, rates_only=True), bayes=True)
 
 
-def test_the_command_writes_the_usual_files_from_the_pooled_dynamic_model(command, tmp_path):
+def test_the_command_writes_the_usual_files_from_the_pooled_dynamic_model(command, tmp_path, check_arviz):
     simulated = wfjax.datasets.simulate(16, 36, staggered=True, drift=0.05, shared_drift=0.08, units=(300, 2000))
     simulated.claims.write_csv(tmp_path / "claims.csv")
     simulated.sales.write_csv(tmp_path / "sales.csv")
@@ -220,6 +243,7 @@ def test_the_command_writes_the_usual_files_from_the_pooled_dynamic_model(comman
 
     forecast = wfjax.fit(simulated.portfolio(), bayes=True, curve="weibull").forecast()
     np.testing.assert_array_equal(forecast.to_frame("totals")["hi_95"], totals["hi_95"])
+    check_arviz(forecast.fit)
     # The drift that products share widens the portfolio's interval, in the draws as in the moments.
     draws, moments = forecast.draws().sum(axis=2), forecast.moments
     assert draws.sum(axis=1).var() > 1.2 * draws.var(axis=0).sum()

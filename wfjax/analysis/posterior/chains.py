@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -10,8 +11,8 @@ from wfjax.analysis.groups import Rows
 from wfjax.analysis.posterior.modes import Modes, symmetric_root
 from wfjax.analysis.posterior.problem import Problem, Setting
 from wfjax.batch import take_rows
-from wfjax.bayes.diagnostics import diagnose, mixed_well
-from wfjax.bayes.nuts import CHAINS, Effort
+from wfjax.bayes.diagnostics import Diagnostics, diagnose
+from wfjax.bayes.nuts import CHAINS, Effort, Statistics
 from wfjax.bayes.product import Run, Target, Whitening, sample_product
 from wfjax.models.prior import Normal
 
@@ -23,6 +24,14 @@ GUESS_KEPT = 0.02
 PRODUCTS_AT_ONCE = 2048
 
 
+class ChainRecord(NamedTuple):
+    """What the sampler did. A run is one product's, or a whole family's."""
+
+    rows: Rows
+    runs: Rows  # the run of each row
+    statistics: Statistics  # by run and draw
+
+
 class Sampled(NamedTuple):
     rows: Rows
     coordinates: Float[np.ndarray, "row draw coordinate"]
@@ -30,14 +39,14 @@ class Sampled(NamedTuple):
     joint: bool
     trusted: Bool[np.ndarray, " row"]
     columns: dict[str, Any]  # of fits.csv
+    record: ChainRecord
 
 
 class Verdict(NamedTuple):
     """By product, or by family and member."""
 
     trusted: Bool[np.ndarray, "row ..."]
-    r_hat: Float[np.ndarray, "row ..."]
-    ess: Float[np.ndarray, "row ..."]
+    diagnostics: Diagnostics
 
 
 def sample_products(problem: Problem, modes: Modes, rows: Rows) -> list[Sampled]:
@@ -55,20 +64,31 @@ def sample_products(problem: Problem, modes: Modes, rows: Rows) -> list[Sampled]
             shared = (problem.setting, effort, np.uint32(number))
             extras = Whitening.of(take_rows(modes.priors, chosen)), guess, problem.names[chosen]
             run = problem.map(_sample, shared, chosen, *extras, label="Sampling" + " again" * (number > 0))
-            r_hat, ess = diagnose(run.coordinates)
-            return run, Verdict(mixed_well(r_hat, ess, CHAINS * problem.length) & (run.faults == 0), r_hat, ess)
+            found = diagnose(problem.parameters(run.coordinates))
+            return run, Verdict(found.mixed_well(CHAINS * problem.length) & (run.faults == 0), found)
 
         run, verdict, runs = run_until_trusted(attempt, take_rows(modes.sites, own))
-        columns = sampling_columns(source, "nuts", verdict.r_hat, verdict.ess, run.faults, runs)
-        samples.append(
-            Sampled(own, np.asarray(run.coordinates), modes.prior_loadings[own], False, verdict.trusted, columns)
-        )
+        hits = run.statistics.depth_hits.sum(axis=1, dtype=int)
+        columns = sampling_columns(source, "nuts", verdict.diagnostics, run.faults, runs, hits)
+        draws = np.asarray(run.coordinates), modes.prior_loadings[own]
+        record = ChainRecord(own, np.arange(len(own)), run.statistics)
+        samples.append(Sampled(own, *draws, False, verdict.trusted, columns, record))
     return samples
 
 
-def sampling_columns(prior: str, sampler: str, r_hat: Any, ess: Any, divergences: Any, runs: Any) -> dict[str, Any]:
-    names = ("prior", "sampler", "r_hat", "ess", "divergences", "runs")
-    return dict(zip(names, (prior, sampler, r_hat, np.round(ess), divergences, runs), strict=True))
+def sampling_columns(
+    prior: str, sampler: str, diagnostics: Diagnostics, divergences: Any, runs: Any, depth_hits: Any
+) -> dict[str, Any]:
+    return {
+        "prior": prior,
+        "sampler": sampler,
+        "r_hat": diagnostics.r_hat,
+        "ess": np.round(diagnostics.ess),
+        "divergences": divergences,
+        "runs": runs,
+        "ess_tail": np.round(diagnostics.ess_tail),
+        "depth_hits": depth_hits,
+    }
 
 
 def run_until_trusted(
@@ -87,7 +107,7 @@ def run_until_trusted(
         if kept is None:
             kept = run, verdict
         else:
-            for whole, part in zip((*kept[0], *kept[1]), (*run, *verdict), strict=True):
+            for whole, part in zip(jax.tree.leaves(kept), jax.tree.leaves((run, verdict)), strict=True):
                 whole[places] = part
         again = ~verdict.trusted.reshape(len(places), -1).all(axis=1)
         if not again.any():

@@ -8,12 +8,12 @@ from jaxtyping import Bool
 
 from wfjax.analysis.groups import Rows, load_histories, padded_sizes
 from wfjax.analysis.pooling.hierarchy import Evidence, family_numbers, message
-from wfjax.analysis.posterior.chains import Sampled, Verdict, run_until_trusted, sampling_columns
+from wfjax.analysis.posterior.chains import ChainRecord, Sampled, Verdict, run_until_trusted, sampling_columns
 from wfjax.analysis.posterior.modes import Modes, symmetric_root
 from wfjax.analysis.posterior.problem import Problem, Setting
 from wfjax.batch import bucket_size, map_rows, take_rows
 from wfjax.batch.job import stacked
-from wfjax.bayes.diagnostics import diagnose, mixed_well
+from wfjax.bayes.diagnostics import Diagnostics, diagnose
 from wfjax.bayes.family import Family, Hyperprior, approximate_family, sample_family
 from wfjax.bayes.nuts import CHAINS, Effort
 from wfjax.bayes.product import Run, Whitening
@@ -78,16 +78,16 @@ def _sample_batch(problem: Problem, evidence: Evidence, families: list[Rows], me
         shared = (problem.setting, hyperprior, effort, np.uint32(number))
         function = _nuts if method == "nuts" else _svi
         run = map_rows(function, shared, load, len(places), chunk=1, lanes=1, label="Sampling families")
-        r_hat, ess = np.full((2, len(places), width), np.nan)
+        members = Diagnostics(*np.full((3, len(places), width), np.nan))
         trusted = np.repeat(run.faults[:, None] == 0, width, axis=1)
         if method == "nuts":
             own = present[places]
-            family_r_hat, family_ess = diagnose(run.sites)
-            r_hat[own], ess[own] = diagnose(run.coordinates[own])
-            r_hat = np.maximum(r_hat, family_r_hat[:, None])
-            ess = np.minimum(ess, family_ess[:, None])
-            trusted &= mixed_well(r_hat, ess, CHAINS * problem.length) | ~own
-        return run, Verdict(trusted, r_hat, ess)
+            for whole, values in zip(members, diagnose(problem.parameters(run.coordinates[own])), strict=True):
+                whole[own] = values
+            # No member is trusted unless its family's centre and spreads mixed too.
+            draws = CHAINS * problem.length
+            trusted &= (members.mixed_well(draws) & diagnose(run.sites).mixed_well(draws)[:, None]) | ~own
+        return run, Verdict(trusted, members)
 
     guess = stacked([_guess(hyperprior, take_rows(evidence, members)) for members in families])
     run, verdict, runs = run_until_trusted(attempt, guess)
@@ -99,12 +99,13 @@ def _sample_batch(problem: Problem, evidence: Evidence, families: list[Rows], me
     prior_loadings = symmetric_root(centre_covariance) / np.exp(2 * log_spreads).mean(axis=1)[..., None]
     order = np.argsort(rows)
     cells, owners = (index[order] for index in np.nonzero(present)[::-1])
-    trusted, r_hat, ess = (values[owners, cells] for values in verdict)
+    trusted, diagnostics = jax.tree.map(lambda values: values[owners, cells], verdict)
     divergences = run.faults[owners] if method == "nuts" else np.nan
-    columns = sampling_columns("family", method, r_hat, ess, divergences, runs[owners])
-    return Sampled(
-        rows[order], np.asarray(run.coordinates)[owners, cells], prior_loadings[owners], True, trusted, columns
-    )
+    hits = run.statistics.depth_hits.sum(axis=1, dtype=int)[owners] if method == "nuts" else np.nan
+    columns = sampling_columns("family", method, diagnostics, divergences, runs[owners], hits)
+    coordinates = np.asarray(run.coordinates)[owners, cells]
+    record = ChainRecord(rows[order], owners, run.statistics)
+    return Sampled(rows[order], coordinates, prior_loadings[owners], True, trusted, columns, record)
 
 
 def _guess(hyperprior: Hyperprior, evidence: Evidence) -> Normal:

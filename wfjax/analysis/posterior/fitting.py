@@ -18,6 +18,7 @@ from wfjax.analysis.posterior.modes import Modes, find_modes
 from wfjax.analysis.posterior.problem import Problem
 from wfjax.analysis.posterior.result import PosteriorFit, posterior_columns
 from wfjax.analysis.posterior.shared_errors import shared_variances
+from wfjax.analysis.posterior.stacking import stack_with_default
 from wfjax.arguments import one_of, whole_number
 from wfjax.batch import take_rows
 from wfjax.bayes.nuts import CHAINS
@@ -44,8 +45,12 @@ def fit_posterior(portfolio: Portfolio, options: FitOptions) -> PosteriorFit:
     alone = np.setdiff1d(np.flatnonzero(modes.sound), np.concatenate([[], *families]))
     samples = sample_products(problem, modes, alone) + sample_families(problem, modes, families, options.hierarchical)
     failed = fallback_groups(portfolio, np.flatnonzero(~modes.sound), "failed")
-    groups = _groups(name, problem, modes, samples) + failed
-    return PosteriorFit(portfolio, options, groups, problem, member_priors(problem, modes.priors, families))
+    groups = _groups(name, problem, modes, samples)
+    # The default knows nothing of a user's curve, prior or hierarchy, and would water them down.
+    if options.entry.sampled_as and not {"curve", "prior", "hierarchical"} & set(options.stated):
+        groups = stack_with_default(portfolio, groups)
+    priors = member_priors(problem, modes.priors, families)
+    return PosteriorFit(portfolio, options, groups + failed, problem, priors, [sample.record for sample in samples])
 
 
 def pose(portfolio: Portfolio, entry: Entry, options: FitOptions) -> Problem:
@@ -110,7 +115,7 @@ def _groups(name: str, problem: Problem, modes: Modes, samples: list[Sampled]) -
         whole = Group(name, model, rows, 0, fitted, status[rows], {}).marked("not converged", ~sample.trusted)
         others = {"theta": problem.thetas[rows]} if find_entry(name).weighted else {}
         others |= {"attrition": attrition.rate[rows]} if process.drifting else {}
-        columns = posterior_columns(process, sample.coordinates, **others, **sample.columns)
+        columns = posterior_columns(problem, sample.coordinates, **others, **sample.columns)
         whole = whole.with_columns(curve=process.curve.name, **columns)
         for size, members in padded_sizes(portfolio, rows):
             groups.append(

@@ -1,6 +1,6 @@
 """Joint posterior predictive draws of coming claims, and the forecast made from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,9 +13,12 @@ from wfjax.analysis.forecast.moments import Moments
 from wfjax.analysis.forecast.result import Forecast
 from wfjax.analysis.groups import Group, Rows, load_histories
 from wfjax.analysis.intervals import Band
+from wfjax.analysis.posterior.matched import Paths, Scatter, matched_paths
 from wfjax.batch import bucket_size, map_rows, take_rows
-from wfjax.bayes.prediction import Posterior
+from wfjax.bayes.prediction import MOST_CLAIMS, Posterior
+from wfjax.bayes.stack import Stack
 from wfjax.data.parts import Parts
+from wfjax.models.prediction import Prediction
 
 if TYPE_CHECKING:
     from wfjax.analysis.posterior.result import PosteriorFit
@@ -115,37 +118,61 @@ def slabs(group: Group, values_a_row: int) -> list[Rows]:
 
 
 def _count_draws(fit: "PosteriorFit", moments: Moments) -> Iterator[tuple[Rows, Counts]]:
-    portfolio = fit.portfolio
     horizon = moments.mean.shape[1]
-    draws = fit.draw_count
+    padded = bucket_size(horizon)
     for group in fit.groups:
-        for places in slabs(group, bucket_size(horizon) * draws):
+        paths_of = {Posterior: _sampled_paths, Stack: _stacked_paths}.get(type(group.model), _fallback_paths)
+        for places in slabs(group, padded * max(fit.draw_count, padded)):
             rows = group.rows[places]
-            counts = np.empty((len(places), horizon, draws), np.int64)
-            paths = _paths(fit, group, places, bucket_size(horizon)) if isinstance(group.model, Posterior) else None
-            for index, row in enumerate(rows):
-                random = fit.random(row, "forecast")
-                if paths is not None:
-                    expected = paths[index, :, :horizon].T
-                else:
-                    # The fallback's constant rate has a gamma posterior.
-                    shape = (group.fitted.rate[places[index]] / group.fitted.standard_error[places[index]]) ** 2
-                    expected = moments.mean[row, :, None] * random.gamma(shape, 1 / shape, draws)
-                units = int(np.ceil(moments.units[row]))
-                counts[index] = random.poisson(expected) if portfolio.repairable else _failures(random, expected, units)
+            counts = np.empty((len(places), horizon, fit.draw_count), np.int64)
+            for index, expected in enumerate(paths_of(fit, group, places, moments)):
+                random = fit.random(rows[index], "forecast")
+                units = int(np.ceil(moments.units[rows[index]]))
+                repairable = fit.portfolio.repairable
+                counts[index] = random.poisson(expected) if repairable else _failures(random, expected, units)
             yield rows, counts
 
 
-def _paths(fit: "PosteriorFit", group: Group, places: Rows, horizon: int) -> Float[np.ndarray, "row draw period"]:
-    def load(chunk: Rows) -> tuple:
-        rows = group.rows[places[chunk]]
-        return take_rows(group.fitted, places[chunk]), *load_histories(fit.portfolio, rows, group.size, horizon)
+def _sampled_paths(fit: "PosteriorFit", group: Group, places: Rows, moments: Moments) -> Iterator[Paths]:
+    horizon = moments.mean.shape[1]
+    for paths in _over_products(_expected, fit, group, places, horizon):
+        yield paths[:, :horizon].T
 
-    return map_rows(_expected, group.model, load, len(places), lanes=Posterior.lanes, label="Drawing claims")
+
+def _stacked_paths(fit: "PosteriorFit", group: Group, places: Rows, moments: Moments) -> Iterator[Paths]:
+    horizon = moments.mean.shape[1]
+    common = np.random.default_rng(fit.problem.seed).standard_normal(fit.draw_count)
+    covariances = _over_products(_covariance, fit, group, places, horizon)
+    for row, covariance in zip(group.rows[places], covariances, strict=True):
+        prediction = Prediction(moments.mean[row], covariance[:horizon, :horizon], moments.shared[row])
+        units = np.inf if fit.portfolio.repairable else np.ceil(moments.units[row])
+        scatter = Scatter(moments.chance[row], moments.factor[row], moments.clump_size[row], units)
+        yield np.minimum(matched_paths(prediction, scatter, common, fit.random(row, "paths")), MOST_CLAIMS)
+
+
+def _fallback_paths(fit: "PosteriorFit", group: Group, places: Rows, moments: Moments) -> Iterator[Paths]:
+    """The fallback's constant rate has a gamma posterior."""
+    shapes = (group.fitted.rate[places] / group.fitted.standard_error[places]) ** 2
+    for row, shape in zip(group.rows[places], shapes, strict=True):
+        yield moments.mean[row, :, None] * fit.random(row, "paths").gamma(shape, 1 / shape, fit.draw_count)
+
+
+def _over_products(function: Callable, fit: "PosteriorFit", group: Group, places: Rows, horizon: int) -> np.ndarray:
+    """Call `function(model, (fitted, history, future))`, with the horizon padded as it was for the moments."""
+
+    def load(chunk: Rows) -> tuple:
+        arrays = load_histories(fit.portfolio, group.rows[places[chunk]], group.size, bucket_size(horizon))
+        return take_rows(group.fitted, places[chunk]), *arrays
+
+    return map_rows(function, group.model, load, len(places), lanes=group.model.lanes, label="Drawing claims")
 
 
 def _expected(model: Posterior, inputs: tuple) -> Any:
     return model.paths(*inputs)[0]
+
+
+def _covariance(model: Stack, inputs: tuple) -> Any:
+    return model.predict(*inputs).covariance
 
 
 def _failures(random: np.random.Generator, expected: Float[np.ndarray, "period draw"], units: int) -> np.ndarray:

@@ -48,6 +48,11 @@ class Problem:
     def names(self) -> UInt32[np.ndarray, " product"]:
         return name_hashes(self.portfolio.products)
 
+    def parameters(self, coordinates: Float[np.ndarray, "row draw n"]) -> Float[np.ndarray, "row draw parameter"]:
+        """Return the draws that a user sees."""
+        process = self.statement.process
+        return map_rows(_natural, process, lambda rows: coordinates[rows], len(coordinates), label="Summing up")
+
     def map(self, function: Callable, shared: PyTree, rows: Rows, *extras: PyTree, label: str) -> PyTree:
         """Return `function(shared, (history, theta, *extras))` for `rows`, which rise. `extras` run over them too."""
         parts = []
@@ -65,3 +70,7 @@ class Problem:
             return parts[0]
         order = np.argsort(np.concatenate(places))
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
+
+
+def _natural(process: Process, coordinates: jax.Array) -> jax.Array:
+    return jax.vmap(process.natural)(coordinates)

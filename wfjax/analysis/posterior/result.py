@@ -2,25 +2,30 @@
 
 import zlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import jax
 import numpy as np
+import numpyro
 import polars as pl
 from jaxtyping import Float
 
 from wfjax.analysis.fitted import Fit
 from wfjax.analysis.groups import Group, Rows, load_histories
-from wfjax.analysis.posterior.checks import check_table, replicate
+from wfjax.analysis.posterior.chains import ChainRecord
+from wfjax.analysis.posterior.checks import check_table
+from wfjax.analysis.posterior.export import inference_data
 from wfjax.analysis.posterior.predictive import PosteriorForecast, forecast_from_draws
 from wfjax.analysis.posterior.problem import Problem
+from wfjax.analysis.posterior.stacking import sampled_part
 from wfjax.arguments import check_horizon, check_levels
-from wfjax.batch import map_rows, take_rows
+from wfjax.batch import take_rows
+from wfjax.bayes.claims import observe_claims
 from wfjax.bayes.nuts import CHAINS
 from wfjax.bayes.prediction import Posterior
 from wfjax.bayes.process import Process
-from wfjax.bayes.product import Whitening, product_model
+from wfjax.bayes.product import Whitening, sample_parameters
 from wfjax.data.frames import as_kind
 from wfjax.errors import InputError
 from wfjax.models.parameters import parameter_columns
@@ -41,6 +46,7 @@ class PosteriorFit(Fit):
 
     problem: Problem
     priors: Normal
+    chains: list[ChainRecord]
 
     def forecast(self, horizon: int | None = None, level: float | Iterable[float] | None = None) -> PosteriorForecast:
         """Forecast from joint posterior predictive draws.
@@ -82,7 +88,8 @@ class PosteriorFit(Fit):
             >>> len(draws), draws.columns
             (1000, ['product', 'chain', 'draw', 'scale', 'shape'])
         """
-        rows, values = self._parameter_draws(self._rows(products))
+        rows = self._rows(products)
+        values = self.parameter_draws(rows).reshape(len(rows), CHAINS, self.problem.length, -1)
         row, chain, draw = np.indices(values.shape[:3]).reshape(3, -1)
         names = pl.Series(self.portfolio.products, dtype=pl.String).gather(rows[row])
         parameters = dict(zip(self._process.parameters, values.reshape(len(row), -1).T, strict=True))
@@ -126,8 +133,10 @@ class PosteriorFit(Fit):
             products: A product's name, or several; by default all that have draws.
 
         Returns:
-            ArviZ's own container, with the groups `posterior` (each parameter by chain, draw and product),
-            `posterior_predictive` and `observed_data` (`claims`, also by known period).
+            ArviZ's own container, with the groups `posterior` and `sample_stats` (by chain, draw and product),
+            `posterior_predictive` and `observed_data` (`claims`, also by known period), and `log_likelihood`. That has
+            an `observation` for each product and period with units at risk, given the periods before it. Under `auto`
+            they all describe the sampled model alone.
 
         Examples:
             >>> import wfjax
@@ -136,37 +145,7 @@ class PosteriorFit(Fit):
             >>> fit.to_arviz(["P1", "P2"]).posterior["shape"].shape
             (4, 250, 2)
         """
-        try:
-            import arviz
-            import xarray
-        except ImportError:
-            raise InputError("ArviZ is not installed: install wfjax[arviz]") from None
-        rows, values = self._parameter_draws(self._rows(products))
-        longest = int(self.portfolio.lengths[rows].max())
-        observed = np.zeros((len(rows), longest))
-        simulated = np.zeros((len(rows), longest, self.draw_count), int)
-        for row, seen, counts in replicate(self, "posterior", rows):
-            known = np.searchsorted(rows, row), slice(longest - len(seen), None)
-            observed[known] = seen
-            simulated[known] = counts
-        parameters = zip(self._process.parameters, values.transpose(3, 1, 2, 0), strict=True)
-        by_chain = simulated.reshape(*observed.shape, *values.shape[1:3]).transpose(2, 3, 0, 1)
-        variables: dict[str, dict] = {
-            "posterior": {name: (("chain", "draw", "product"), draws) for name, draws in parameters},
-            "posterior_predictive": {"claims": (("chain", "draw", "product", "period"), by_chain)},
-            "observed_data": {"claims": (("product", "period"), observed)},
-        }
-        labels = {
-            "chain": np.arange(CHAINS),
-            "draw": np.arange(values.shape[2]),
-            "product": [self.portfolio.products[row] for row in rows],
-            "period": self.portfolio.period_labels(np.arange(1 - longest, 1))[1],
-        }
-        groups: dict[str, Any] = {name: xarray.Dataset(arrays) for name, arrays in variables.items()}
-        groups = {name: own.assign_coords({axis: labels[axis] for axis in own.dims}) for name, own in groups.items()}
-        return (
-            arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xarray.DataTree.from_dict(groups)
-        )
+        return inference_data(self, self._rows(products))
 
     def numpyro_model(self, product: str) -> Callable[[], None]:
         """Return the NumPyro model that was sampled for a product.
@@ -175,7 +154,8 @@ class PosteriorFit(Fit):
             product: The product's name.
 
         Returns:
-            A model without arguments, since the data and the prior are built in. It has a site for each parameter.
+            A model that needs no arguments, since the data and the prior are built in. It has a site for each
+            parameter, and the site `claims`, which `numpyro.infer.Predictive` simulates on the product's exposure.
 
         Raises:
             InputError: if the product fell back, or was sampled with its family.
@@ -187,17 +167,29 @@ class PosteriorFit(Fit):
             >>> import jax
             >>> from numpyro.infer import Predictive
             >>> from_prior = jax.jit(Predictive(fit.numpyro_model("P1"), num_samples=10))
-            >>> from_prior(jax.random.key(0))["shape"].shape
-            (10,)
+            >>> draws = from_prior(jax.random.key(0))
+            >>> draws["shape"].shape, draws["claims"].shape
+            ((10,), (10, 30, 30))
         """
         group, *_ = self.sampled_groups(self._rows([product]))
         process, stated, *_ = self.problem.statement
         if group.fitted.joint[0]:
             raise InputError(f"product: {product!r} was sampled with its family; see wfjax.bayes.family_model")
-        history = take_rows(load_histories(self.portfolio, group.rows, group.size)[0], 0)
-        prior = Whitening.of(take_rows(self.priors, group.rows[0]))
-        theta = self.problem.thetas[group.rows[0]]
-        return lambda: product_model(process, stated, prior, process.summarise(jax.device_put(history), theta))
+        row = group.rows[0]
+        history = load_histories(self.portfolio, group.rows, group.size)[0]
+        # Without the padding, every period of the site is an observation.
+        length = max(self.portfolio.lengths[row], 1)
+        history = jax.tree.map(lambda grid: grid[0, -length:, :length], history)
+        prior = Whitening.of(take_rows(self.priors, row))
+        theta = float(self.problem.thetas[row])
+
+        def claims_model() -> None:
+            # `Predictive` masks the model. It would hand built-in claims back as if it had simulated them.
+            simulating = numpyro.get_mask() is False
+            data = replace(history, claims=None) if simulating else history  # type: ignore[arg-type]
+            observe_claims(process, sample_parameters(process, stated, prior), data, theta)
+
+        return claims_model
 
     @property
     def _process(self) -> Process:
@@ -224,34 +216,26 @@ class PosteriorFit(Fit):
         return np.unique([sampled[name] for name in names])
 
     def sampled_groups(self, rows: Rows | None = None) -> list[Group]:
-        groups = [group for group in self.groups if isinstance(group.model, Posterior)]
+        groups = [group for group in map(sampled_part, self.groups) if isinstance(group.model, Posterior)]
         if rows is not None:
             groups = [group.take(np.isin(group.rows, rows)) for group in groups]
         return [group for group in groups if len(group.rows)]
 
-    def _parameter_draws(self, rows: Rows) -> tuple[Rows, Float[np.ndarray, "row chain draw parameter"]]:
+    def parameter_draws(self, rows: Rows) -> Float[np.ndarray, "row draw parameter"]:
         values = np.empty((len(rows), self.draw_count, len(self._process.parameters)))
         for group in self.sampled_groups(rows):
-            values[np.searchsorted(rows, group.rows)] = _parameters(self._process, group.fitted.coordinates)
-        return rows, values.reshape(len(rows), CHAINS, self.problem.length, -1)
+            values[np.searchsorted(rows, group.rows)] = self.problem.parameters(group.fitted.coordinates)
+        return values
 
     def __repr__(self) -> str:
         return f"<Fit: {self.options.model} with {self.draw_count:,} posterior draws on {self.portfolio!r}>"
 
 
 def posterior_columns(
-    process: Process, coordinates: Float[np.ndarray, "row draw coordinate"], **others: Any
+    problem: Problem, coordinates: Float[np.ndarray, "row draw coordinate"], **others: Any
 ) -> dict[str, Any]:
     """Return medians and half the central 68%, since a scale's posterior often has no mean."""
-    low, median, high = np.quantile(_parameters(process, coordinates), SUMMARY_QUANTILES, axis=1, method="nearest")
+    low, median, high = np.quantile(problem.parameters(coordinates), SUMMARY_QUANTILES, axis=1, method="nearest")
     # A shape near 0 can take a scale past the largest number.
     low, median, high = (np.where(np.isfinite(values), values, np.nan) for values in (low, median, high))
-    return parameter_columns(process.parameters, median, (high - low) / 2, **others)
-
-
-def _parameters(process: Process, coordinates: np.ndarray) -> Float[np.ndarray, "row draw parameter"]:
-    return map_rows(_natural, process, lambda rows: coordinates[rows], len(coordinates), label="Summing up")
-
-
-def _natural(process: Process, coordinates: jax.Array) -> jax.Array:
-    return jax.vmap(process.natural)(coordinates)
+    return parameter_columns(problem.statement.process.parameters, median, (high - low) / 2, **others)

@@ -47,10 +47,17 @@ def combine(
     leads = np.arange(1, log_ratios.shape[1] + 1) * months
     farness = jnp.clip(jnp.log(leads / NEAR) / np.log(FAR / NEAR), 0, 1)
     weights = near_and_far.T @ jnp.stack([1 - farness, farness])
-    squares = log_ratios**2 / (variances + 1e-9)
-    weights = weights * (LEAST_DENSITY + (1 + squares / DEGREES_OF_FREEDOM) ** (-(DEGREES_OF_FREEDOM + 1) / 2))
+    weights = weights * (LEAST_DENSITY + student_density(log_ratios, variances))
     weights = weights / weights.sum(axis=0)
 
     mean = (weights * log_ratios).sum(axis=0)
     deviations = jnp.sqrt(weights + 1e-30) * (log_ratios - mean)
     return Combined(mean, deviations.T @ deviations)
+
+
+def student_density(
+    log_ratios: Float[Array, "*forecaster horizon"], variances: Float[Array, " horizon"]
+) -> Float[Array, "*forecaster horizon"]:
+    """Return how plausible each log ratio is, as a share of the density's peak."""
+    squares = log_ratios**2 / (variances + 1e-9)
+    return (1 + squares / DEGREES_OF_FREEDOM) ** (-(DEGREES_OF_FREEDOM + 1) / 2)
