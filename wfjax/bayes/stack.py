@@ -6,9 +6,9 @@ of the default's log claims beyond count noise, or 0.2 if that is less. The two 
 
     log(stacked mean / default's mean) = w x,    w / (1 - w) = W / (1 - W) * (1 + x^2 / (4 s^2))^(-5/2)
 
-The posterior has its full weight W where the two agree, and loses it as they part. So w x stays below 0.16 s, and the
-stack within 3.3% of the default, even where the posterior takes a recall for a new level, or runs away at long range.
-The relative spread is the default's, with its clumps, its spikes and its calibration.
+The posterior has its full weight W where the two agree, and loses it as they part. So w x is at most about s / 6, and
+the stack stays within 3.3% of the default, even where the posterior takes a recall for a new level, or runs away at
+long range. The relative spread is the default's, with its clumps, its spikes and its calibration.
 """
 
 from dataclasses import dataclass
@@ -27,8 +27,8 @@ from wfjax.models.prediction import Future, Prediction, by_cohort
 
 ByLead = Float[Array, " horizon"]
 
-# W, and the largest s. Both were chosen with the cars, complaints, drives and nodes of docs/accuracy.md in view. With no
-# limit on s, the posterior's runaway forecasts of young systems added 11% to the error on the nodes.
+# W, and the largest s. Both were chosen with the cars, complaints, drives and nodes of docs/accuracy.md in view. With
+# no limit on s, the posterior added 11% to the nodes' error at long range.
 POSTERIOR_WEIGHT = 0.25
 LARGEST_DEVIATION = 0.2
 

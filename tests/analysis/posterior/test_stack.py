@@ -15,14 +15,20 @@ from wfjax.models.prediction import Prediction
 
 @pytest.fixture(scope="module")
 def portfolio():
-    """Simulated drifting products. The first ends on a recall, and the second's claims come five at a time."""
+    """Simulated drifting products. One ends on a recall, one has claims five at a time, and one is a month old."""
     world = wfjax.datasets.simulate(
         16, 36, staggered=True, drift=0.05, shared_drift=0.08, units=(300, 2000), warranty=12
     )
-    recalled, clumped = world.claims.group_by("product").agg(pl.sum("claims")).top_k(2, by="claims")["product"]
-    recall = (pl.col("product") == recalled) & (pl.col("claim_month") == world.as_of)
-    factor = pl.when(recall).then(6).when(pl.col("product") == clumped).then(5).otherwise(1)
-    return wfjax.read(world.claims.with_columns(pl.col("claims") * factor), world.sales, warranty=12)
+    *_, new, clumped, recalled = (
+        world.claims.group_by("product").agg(pl.sum("claims")).sort("claims", "product")["product"]
+    )
+    product = pl.col("product")
+    recall = (product == recalled) & (pl.col("claim_month") == world.as_of)
+    factor = pl.when(recall).then(6).when(product == clumped).then(5).otherwise(1)
+    sold = (product != new) | (pl.col("sale_month") == world.as_of)
+    return wfjax.read(
+        world.claims.with_columns(pl.col("claims") * factor).filter(sold), world.sales.filter(sold), warranty=12
+    )
 
 
 @pytest.fixture(scope="module")
@@ -74,13 +80,13 @@ def test_draws_intervals_moments_and_reserves_agree(stacked):
 
 
 def test_a_stated_belief_is_not_watered_down(portfolio, stacked):
-    believed = wfjax.fit(portfolio, bayes=True, prior="40% in a year within a factor of 1.1")
+    believed = wfjax.fit(portfolio, bayes=True, prior="0.1% in a year within a factor of 1.5")
     assert set(believed.to_frame()["model"]) == {"dynamic"}
-    youngest = portfolio.claim_totals.argmin()
-    assert believed.forecast(12).totals.mean[youngest] > 1.2 * stacked.totals.mean[youngest]
+    youngest = portfolio.lengths.argmin()
+    assert believed.forecast(12).totals.mean[youngest] < 0.5 * stacked.totals.mean[youngest]
 
 
-@pytest.mark.parametrize(("deviation", "largest"), [(0.05, 0.008), (3.0, 0.033)])
+@pytest.mark.parametrize(("deviation", "largest"), [(0.05, 0.05 / 6), (3.0, 0.033)])
 def test_no_posterior_moves_the_mean_by_more_than_is_documented(x64, deviation, largest):
     sampled = np.append(np.geomspace(1e-3, 1e9, 5000), [0, np.inf, np.nan])
     ones = np.ones(len(sampled))
