@@ -141,6 +141,10 @@ def cases():
     problem = {"points": POINTS, "targets": TARGETS}
     claims = {"scale": 9.0, "unreported": 0.2, "no_fault": 0.01}
     weights = np.linspace(0.5, 1.5, PERIODS)
+    random = np.random.default_rng(2)
+    references = np.linspace(9, 1, 8) * random.uniform(0.9, 1.1, (5, 8))
+    sales = 100 + 20 * np.sin(np.arange(20) * np.pi / 2) + random.normal(0, 5, 20)
+    cover = {"units": 1000, "usage": 15_000, "usage_cv": 0.5, "mileage_limit": 36_000, "warranty": 35.5}
     return {
         **{f"model {name}": make for name, make in model_cases().items()},
         **{f"CURVES {name}": partial(curve_case, curve) for name, curve in pure.CURVES.items()},
@@ -171,6 +175,16 @@ def cases():
             partial(svr, pure.solve_svr_grid),
             problem | {"bounds": np.outer([0.4, 5], np.ones(8)), "epsilon": np.array([0.1, 0.2])},
         ),
+        "launch_bounds": lambda: Case(
+            partial(pure.launch_bounds, look_ahead=2),
+            {"rates": references[0, :4] * 1.01, "references": references, "cutoff": 0.7},
+        ),
+        "forecast_demand": lambda: Case(partial(pure.forecast_demand, horizon=3, lags=4), {"values": sales, "k": 20}),
+        "forecast_demand with settings": lambda: Case(
+            partial(pure.forecast_demand, horizon=3, lags=2), {"values": sales, "C": 30, "epsilon": 2, "gamma": 1.5}
+        ),
+        "population": lambda: Case(partial(pure.population, ages=40), cover),
+        "population by a lognormal": lambda: Case(partial(pure.population, ages=40, usage_family="lognormal"), cover),
         "expected_claims_repaired": lambda: Case(partial(unreported, pure.expected_claims_repaired), claims),
         "expected_claims_replaced": lambda: Case(partial(unreported, pure.expected_claims_replaced), claims),
     }

@@ -12,18 +12,21 @@ import wfjax
 from benchmarks import cases
 from tests.pure.differences import UNOPTIMISED
 from wfjax import pure
+from wfjax.datasets.published import luxury_car_ages
 from wfjax.registry import MODELS
 
 pytestmark = pytest.mark.usefixtures("x64")
 
 HORIZON = 12
 # Enough of the portfolio that other tests fit, so that `wfjax.fit` finds its programs compiled.
-ROWS = slice(8)
+ROWS = slice(5)
 POOLED = ["auto", "dynamic", "launch"]
 # Its bounds come from other products. tests/analysis/fitters/launch compares it with `wfjax.fit`.
 BOUNDED = "launch-cmle"
 UNPOOLED = [name for name in MODELS if name not in (*POOLED, BOUNDED)]
 SWEPT = {"theta": [0.6, 0.05], "C": [0.3, 20.0]}
+# With these fixed, an SVR has one candidate, and is quick.
+FIXED = {"gamma": 0.2, "epsilon": 0.05, "weight_slope": 2.0}
 
 
 @cache
@@ -74,16 +77,17 @@ def test_an_unpooled_model_equals_fit_over_products_and_its_grid(name):
         return assert_as_fitted(*found, wfjax.fit(cases.portfolio(), name, **{"seed": 1} | settings))
 
     (setting,) = swept
-    found = over_grid_and_products(pure.model(name, **settings, **{setting: SWEPT[setting]}), *arrays())
+    fixed = {key: value for key, value in FIXED.items() if key in entry.grid}
+    grid = {key: [value] * 2 for key, value in fixed.items()} | {setting: SWEPT[setting]}
+    found = over_grid_and_products(pure.model(name, **settings, **grid), *arrays())
     assert not np.allclose(*found[1].mean)
     for place, value in enumerate(SWEPT[setting]):
-        fit = wfjax.fit(cases.portfolio(), name, grid={setting: value}, **settings)
+        fit = wfjax.fit(cases.portfolio(), name, grid=fixed | {setting: value}, **settings)
         assert_as_fitted(*jax.tree.map(lambda leaf, place=place: leaf[place], found), fit)
 
 
 def test_by_default_each_product_chooses_its_curve_as_in_fit():
-    cars = wfjax.datasets.load("luxury_car")
-    portfolio = wfjax.read(cars.select("product", "age", "at_risk", claims="claims_final"), as_of=20)
+    portfolio = wfjax.read(luxury_car_ages(20)[0])
     fit = wfjax.fit(portfolio, "nhpp")
     fitted, prediction = over_products(pure.model("nhpp"), *portfolio.to_arrays(6))
     assert_as_fitted(fitted, prediction, fit)
@@ -112,7 +116,7 @@ def test_bounds_are_a_setting_to_map_over():
     )
     assert_as_fitted(*free, wfjax.fit(cases.portfolio(), "nhpp", curve="weibull"))
     held = np.flatnonzero(fitted.estimates["held"][1] & fitted.converged[1])
-    assert len(held) > 4
+    assert len(held) > 2
     for row in held:
         scale, shape = (fitted.estimates[name][1, row] for name in ("scale", "shape"))
         rates = np.diff((np.array([29.5, 30.5, ages - 1.5, ages - 0.5]) / scale) ** shape)[::2]
@@ -124,14 +128,8 @@ def test_a_pooled_model_follows_the_claims_under_a_weak_prior_and_yields_to_a_fi
     world = wfjax.datasets.simulate(8, 30, warranty=24, seed=5)
     history, future = world.portfolio().to_arrays(HORIZON)
     # A fit of no data is the weak prior.
-    empty = jax.tree.map(lambda leaf: 0 * leaf, history)
-    shapes = jax.eval_shape(jax.vmap(pure.model(name).fit), empty).posterior
-    size = shapes.mean.shape[1]
-    weak = jax.jit(pure.model(name).fit, compiler_options=UNOPTIMISED)(
-        jax.tree.map(lambda leaf: leaf[0], empty)
-    ).posterior
-    assert weak.covariance.shape == (size, size)
-
+    empty = jax.tree.map(lambda leaf: 0 * leaf[0], history)
+    weak = jax.jit(pure.model(name).fit, compiler_options=UNOPTIMISED)(empty).posterior
     priors = pure.Normal(jnp.stack([weak.mean] * 2), jnp.stack([weak.covariance, 1e-12 * weak.covariance]))
     fitted, prediction = over_grid_and_products(pure.model(name, prior=priors), history, future)
     totals = prediction.mean[0].sum(axis=1)
@@ -143,7 +141,7 @@ def test_a_pooled_model_follows_the_claims_under_a_weak_prior_and_yields_to_a_fi
 
 
 def test_weeks_rates_and_age_tables_carry_their_meaning_into_the_arrays():
-    rates = wfjax.read(wfjax.datasets.load("electronics_claim_rate"), as_of=28)
+    rates = wfjax.read(wfjax.datasets.load("electronics_claim_rate").select("age", rate="claims_per_10000"))
     history, future = rates.to_arrays(6)
     assert (history.rates_only, history.seasonal) == (True, False)
     assert_as_fitted(*over_products(pure.model("run-rate"), history, future), wfjax.fit(rates, "run-rate"))

@@ -1,8 +1,11 @@
 """The public pure functions. They work under `jit`, `vmap` and `grad`, in the precision that the caller has set."""
 
 from wfjax.models.curves import CURVES, Curve
+from wfjax.models.demand.one_series import forecast_demand
 from wfjax.models.drifting.dynamic import dynamic_log_likelihood
 from wfjax.models.history import History
+from wfjax.models.launch.references import launch_bounds
+from wfjax.models.life.population import population
 from wfjax.models.likelihood import mnhpp_log_likelihood, nhpp_log_likelihood, recency_weights
 from wfjax.models.poisson.process import PoissonProcess
 from wfjax.models.prior import Normal
@@ -29,12 +32,15 @@ __all__ = [
     "dynamic_log_likelihood",
     "expected_claims_repaired",
     "expected_claims_replaced",
+    "forecast_demand",
     "genetic_search",
+    "launch_bounds",
     "minimize",
     "minimize_constrained",
     "mnhpp_log_likelihood",
     "model",
     "nhpp_log_likelihood",
+    "population",
     "recency_weights",
     "solve_svr",
     "solve_svr_grid",

@@ -28,8 +28,8 @@ from wfjax.data.grids import build_grids, later_claims
 from wfjax.data.portfolio import DEFAULT_HORIZON, Portfolio, check_portfolio
 from wfjax.errors import InputError
 from wfjax.registry import find_entry
-from wfjax.settings import SETTINGS, read_grid
 from wfjax.result import Result
+from wfjax.settings import SETTINGS, read_grid
 from wfjax.wording import counted
 
 DEFAULT_MODELS = ("auto", "wmnhpp", "chain-ladder", "run-rate")
