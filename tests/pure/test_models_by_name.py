@@ -5,6 +5,7 @@ from functools import cache
 import jax
 import jax.numpy as jnp
 import numpy as np
+import polars as pl
 import pytest
 from scipy import stats
 
@@ -87,7 +88,10 @@ def test_an_unpooled_model_equals_fit_over_products_and_its_grid(name):
 
 
 def test_by_default_each_product_chooses_its_curve_as_in_fit():
-    portfolio = wfjax.read(luxury_car_ages(20)[0])
+    # The cars' defects at delivery call for the mixture. One subsystem is given a made-up, smooth curve.
+    smooth = ((pl.col("age") + 1) ** 1.5 - pl.col("age") ** 1.5) * 20 + 0 * pl.col("claims")
+    claims = pl.when(product="subsystem 2").then(smooth.round()).otherwise("claims")
+    portfolio = wfjax.read(luxury_car_ages(20)[0].with_columns(claims=claims))
     fit = wfjax.fit(portfolio, "nhpp")
     fitted, prediction = over_products(pure.model("nhpp"), *portfolio.to_arrays(6))
     assert_as_fitted(fitted, prediction, fit)
