@@ -18,14 +18,7 @@ def run(quick: bool) -> dict:
 
     series = list(M3.subset("monthly"))[:: 24 if quick else 1]
     histories, actual = [np.asarray(each.x, float) for each in series], np.array([each.xx for each in series], float)
-    frame = pl.concat(
-        pl.DataFrame({"period": np.arange(1, len(values) + 1), "value": values}).with_columns(product=pl.lit(f"{n:04}"))
-        for n, values in enumerate(histories)
-    )
-
-    def ours(model: str) -> np.ndarray:
-        forecast = wfjax.demand(frame, season=SEASON, horizon=HORIZON, level=LEVELS, model=model).to_frame()
-        return forecast.sort("product", "period").select(COLUMNS).to_numpy().reshape(*actual.shape, -1)
+    ours = partial(_forecast, _long_frame(histories), HORIZON)
 
     # Starting the workers and their imports is not counted against the peer.
     _auto_ets(histories[: 4 * cpu_count()])
@@ -48,7 +41,33 @@ def run(quick: bool) -> dict:
         "speedup_with_compilation": peer.seconds / (auto.seconds + auto.compile_seconds),
         "smape": scores["auto"]["smape"],
         "models": scores,
+        "horizons": other_horizons(series[::4]),
     }
+
+
+def other_horizons(series: list) -> dict[str, dict]:
+    """Score `auto` at 6 months, and at 36, which is past the steps that it learns from and needs an earlier origin."""
+    whole = [np.concatenate([each.x, each.xx]).astype(float) for each in series]
+    scores = {}
+    for horizon, held_out in ((6, HORIZON), (36, 36)):
+        found = _forecast(_long_frame([values[:-held_out] for values in whole]), horizon, "auto")
+        actual = np.array([values[-held_out:][:horizon] for values in whole])
+        scores[f"{horizon} months"] = _scores(Timing(found, 0.0, 0.0), actual)
+    rows = [[name, f"{row['smape']:.2f}", row["coverage_80"], row["coverage_95"]] for name, row in scores.items()]
+    print_table(f"auto on {len(series):,} of them", ["horizon", "sMAPE", "80% coverage", "95% coverage"], rows)
+    return scores
+
+
+def _long_frame(histories: list[np.ndarray]) -> pl.DataFrame:
+    return pl.concat(
+        pl.DataFrame({"period": np.arange(1, len(values) + 1), "value": values}).with_columns(product=pl.lit(f"{n:04}"))
+        for n, values in enumerate(histories)
+    )
+
+
+def _forecast(frame: pl.DataFrame, horizon: int, model: str) -> np.ndarray:
+    forecast = wfjax.demand(frame, season=SEASON, horizon=horizon, level=LEVELS, model=model).to_frame()
+    return forecast.sort("product", "period").select(COLUMNS).to_numpy().reshape(-1, horizon, len(COLUMNS))
 
 
 def _auto_ets(histories: list[np.ndarray]) -> np.ndarray:
