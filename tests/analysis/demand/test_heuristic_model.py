@@ -2,6 +2,7 @@
 
 import re
 
+import jax
 import numpy as np
 import polars as pl
 import pytest
@@ -9,6 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
 import wfjax
+from wfjax.models.demand.one_series import forecast_demand
 
 # Training points, horizon, lags and k; then C, epsilon and gamma (Table 3); then P.A., F.A. and O.A. (Table 4).
 EXAMPLES = {
@@ -107,9 +109,11 @@ def linear_splines(x, z):
 )
 def test_the_six_kernels_and_the_users_settings_match_libsvm(ours, theirs):
     sales = wfjax.datasets.load("champagne_monthly_sales")["sales"].to_numpy()[:48]
-    result = wfjax.demand(sales, season=12, lags=3, horizon=6, model="heuristic", **ours)
-    np.testing.assert_allclose(result.to_frame()["mean"], by_libsvm(sales, 3, 6, **theirs), rtol=1e-3)
-    assert result.to_frame("fits")["status"][0] == "ok"
+    # Outside `jit`, the kernels share one compiled solver.
+    with jax.enable_x64():
+        fit = jax.device_get(forecast_demand(sales, 6, 3, **ours))
+    np.testing.assert_allclose(fit.forecast, by_libsvm(sales, 3, 6, **theirs), rtol=1e-3)
+    assert fit.status == wfjax.pure.SVRStatus.CONVERGED
 
 
 def test_the_command_takes_the_settings_in_the_units_of_each_series(command, tmp_path):

@@ -1,5 +1,7 @@
 """A period's forecast and intervals depend on neither the horizon nor the order of the input. The data is simulated."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
@@ -31,14 +33,15 @@ def case(request, monkeypatch):
     # As in a large set of series, only some origins are sampled, and the draws come in blocks.
     monkeypatch.setattr(auto, "POOL_SIZES", auto.POOL_SIZES[:1])
     monkeypatch.setattr(intervals, "BLOCK_CELLS", 100_000)
-    return sales(count), lambda frame, horizon: wfjax.demand(frame, season=12, horizon=horizon, model=model)
+    return sales(count), partial(wfjax.demand, season=12, model=model)
 
 
 def test_the_first_periods_do_not_change_with_the_horizon(case):
     frame, forecast = case
-    longest = forecast(frame, 30)
+    # A horizon past the learned steps compiles again, and only `auto` treats those steps differently.
+    longest = forecast(frame, horizon=30 if forecast.keywords["model"] == "auto" else 18)
     for horizon in (1, 6):
-        shorter = forecast(frame, horizon)
+        shorter = forecast(frame, horizon=horizon)
         first = longest.to_frame().filter(pl.col("period") <= MONTHS + horizon)
         assert_frame_equal(shorter.to_frame(), first, rel_tol=1e-6)
         summed = (result.to_frame("portfolio").head(horizon) for result in (shorter, longest))
@@ -49,8 +52,9 @@ def test_the_first_periods_do_not_change_with_the_horizon(case):
 def test_the_order_of_rows_and_the_products_names_change_nothing(case):
     frame, forecast = case
     reversed_names = (999 - pl.col("product").cast(int)).cast(str).str.zfill(3)
-    plain = forecast(frame, 6)
-    shuffled = forecast(frame.sample(fraction=1, shuffle=True, seed=1).with_columns(reversed_names.alias("product")), 6)
+    plain = forecast(frame, horizon=6)
+    renamed = frame.with_columns(reversed_names.alias("product"))
+    shuffled = forecast(renamed.sample(fraction=1, shuffle=True, seed=1), horizon=6)
     assert_frame_equal(shuffled.to_frame("portfolio"), plain.to_frame("portfolio"), check_exact=True)
     for table in ("forecast", "totals", "fits"):
         restored = shuffled.to_frame(table).with_columns(reversed_names.alias("product"))
