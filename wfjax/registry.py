@@ -30,6 +30,7 @@ _SAMPLED = ("curve", "bayes", *BAYES_OPTIONS)
 _POISSON = (*_SAMPLED, "solver")
 _SVR = ("tuning", "inputs", "grid")
 _SVR_GRID = ("C", "epsilon", "gamma", "kernel")
+_NETWORK = ("tuning", "inputs", "form")
 _PROCESS = ("poisson:fit_poisson", "poisson:build_poisson")
 _MACHINE = ("regressions:fit_svr", "regression:build_svr")
 _WEIGHTED = (*_POISSON, "theta", "grid")
@@ -51,14 +52,26 @@ MODELS = {
     "svr": Entry(*_MACHINE, (*_SVR, "form"), ("lags", *_SVR_GRID), takes_rates=True),
     "tsvr": Entry(*_MACHINE, _SVR, ("lags", *_SVR_GRID, "weight_slope"), takes_rates=True, weighted=True, form="rates"),
     "wsvr": Entry(*_MACHINE, _SVR, (*_SVR_GRID, "weight_slope"), weighted=True),
-    "mlp": Entry("regressions:fit_perceptron", "regression:build_perceptron", ("inputs", "form"), takes_rates=True),
-    "rbfn": Entry(
-        "regressions:fit_radial_basis", "regression:build_radial_basis", ("inputs", "form"), takes_rates=True
-    ),
+    "mlp": Entry("regressions:fit_perceptron", "regression:build_perceptron", _NETWORK, takes_rates=True),
+    "rbfn": Entry("regressions:fit_radial_basis", "regression:build_radial_basis", _NETWORK, takes_rates=True),
     "arima": Entry("baselines:fit_arima", "baselines:build_arima", takes_rates=True),
     "loglog": Entry("baselines:fit_loglog", "baselines:build_loglog", takes_rates=True),
     "run-rate": Entry("baselines:fit_run_rate", "baselines:build_run_rate", takes_rates=True),
     "chain-ladder": Entry("baselines:fit_chain_ladder", "baselines:build_chain_ladder"),
+    "wsvr-published": Entry(
+        "regressions:fit_cohort_svr",
+        "regression:build_cohort_svr",
+        _SVR,
+        ("lags", *_SVR_GRID, "weight_slope"),
+        weighted=True,
+    ),
+    "mlp-published": Entry(
+        "regressions:fit_direct_perceptron",
+        "regression:build_direct_perceptron",
+        ("grid", "look_ahead"),
+        ("lags",),
+        takes_rates=True,
+    ),
 }
 
 

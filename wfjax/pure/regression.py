@@ -34,9 +34,29 @@ def build_svr(
 ) -> Built:
     grid = {"lags": lags, "C": C, "epsilon": epsilon, "gamma": gamma, "kernel": kernel, "weight_slope": weight_slope}
     request = _request(entry, history, seed, form, tuning, grid)
-    # The sigmoid kernel's problem is not convex, so its solution need not move smoothly.
-    smooth = not request.genetic and "sigmoid" not in (kernel or ())
-    return Built(construction.svr_model(request), (_inputs(inputs),), REAL_SETTINGS if smooth else ())
+    return Built(construction.svr_model(request), (_inputs(inputs),), _smooth_settings(request))
+
+
+def build_cohort_svr(
+    entry: Entry,
+    history: History,
+    *,
+    lags: tuple[int, ...] | None = None,
+    C: ArrayLike | None = None,
+    epsilon: ArrayLike | None = None,
+    gamma: ArrayLike | None = None,
+    kernel: tuple[str, ...] | None = None,
+    weight_slope: ArrayLike | None = None,
+    tuning: str | None = None,
+    seed: ArrayLike = 0,
+    inputs: ArrayLike | None = None,
+) -> Built:
+    grid = {"lags": lags, "C": C, "epsilon": epsilon, "gamma": gamma, "kernel": kernel, "weight_slope": weight_slope}
+    request = _request(entry, history, seed, tuning=tuning, grid=grid)
+    # A cohort for each period fills a triangle.
+    periods = len(history.claims)
+    model = construction.cohort_model(request, cells=periods * (periods + 1) // 2)
+    return Built(model, (_inputs(inputs),), _smooth_settings(request))
 
 
 def build_perceptron(
@@ -44,10 +64,11 @@ def build_perceptron(
     history: History,
     *,
     form: str | None = None,
+    tuning: str | None = None,
     seed: ArrayLike = 0,
     inputs: ArrayLike | None = None,
 ) -> Built:
-    return Built(construction.perceptron_model(_request(entry, history, seed, form)), (_inputs(inputs),))
+    return Built(construction.perceptron_model(_request(entry, history, seed, form, tuning)), (_inputs(inputs),))
 
 
 def build_radial_basis(
@@ -55,10 +76,27 @@ def build_radial_basis(
     history: History,
     *,
     form: str | None = None,
+    tuning: str | None = None,
     seed: ArrayLike = 0,
     inputs: ArrayLike | None = None,
 ) -> Built:
-    return Built(construction.radial_basis_model(_request(entry, history, seed, form)), (_inputs(inputs),))
+    return Built(construction.radial_basis_model(_request(entry, history, seed, form, tuning)), (_inputs(inputs),))
+
+
+def build_direct_perceptron(
+    entry: Entry,
+    history: History,
+    *,
+    lags: tuple[int, ...] | None = None,
+    look_ahead: int | None = None,
+    seed: ArrayLike = 0,
+) -> Built:
+    return Built(construction.direct_model(_request(entry, history, seed, grid={"lags": lags}), look_ahead))
+
+
+def _smooth_settings(request: Request) -> tuple[str, ...]:
+    # The sigmoid kernel's problem is not convex, so its solution need not move smoothly.
+    return () if request.genetic or "sigmoid" in request.grid.get("kernel", ()) else REAL_SETTINGS
 
 
 def _request(

@@ -122,7 +122,7 @@ def test_an_input_that_explains_the_rates_improves_the_forecast(model):
 
 @pytest.mark.usefixtures("x64")
 def test_wide_radial_basis_functions_carry_a_line_further_than_narrow_ones():
-    line, beyond, network = np.linspace(-1.7, 1.7, 30), np.array([[3.0]]), RadialBasis()
+    line, beyond, network = np.linspace(-1.7, 1.7, 30), np.array([[3.0]]), RadialBasis.grid()
     points = Points(line[:, None], line, np.ones(30), np.arange(1.0, 31))
     forecasts = jax.jit(lambda points: network.train(points).each(lambda one: network.predict(one, beyond)))(points)
     narrow, wide = np.split(np.abs(np.asarray(forecasts) - beyond), [len(CENTRES)])

@@ -17,7 +17,7 @@ Research 213, 196-204. We depart from it in these ways, which sparse and uneven 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -84,7 +84,7 @@ class RatesForm(NamedTuple):
         used = ages > youngest
         ages = jnp.maximum(ages, 0)
         lagged = jax.vmap(lambda age: window_before(series, age, lags))(ages)
-        features = jnp.hstack([lagged, _at(inputs, ages)])
+        features = jnp.hstack([lagged, held_at(inputs, ages)])
         weights = (used & (time[ages] > 0)).astype(time.dtype)
         points, scaling = standardised(features, series[ages], weights, ages)
         # A single age gives no pair to learn from, so its rate goes on.
@@ -98,12 +98,12 @@ class RatesForm(NamedTuple):
         """Return expected claims by coming period and age."""
 
         def next_rate(window: Array, step: Array) -> Scalar:
-            features = jnp.append(window, _at(inputs, self.oldest + 1 + step))
+            features = jnp.append(window, held_at(inputs, self.oldest + 1 + step))
             return jnp.clip(self.scaling.around(predict, features[None])[0], *self.limits)
 
         predicted = recursive_forecast(next_rate, self.window, len(future))
         ages = jnp.arange(len(widths))
-        rates = jnp.where(ages > self.oldest, _at(predicted, ages - self.oldest - 1), _at(self.rates, ages))
+        rates = jnp.where(ages > self.oldest, held_at(predicted, ages - self.oldest - 1), held_at(self.rates, ages))
         return expected_claims(lambda *_: rates * widths, future, repairable)
 
 
@@ -157,14 +157,20 @@ class CountsForm(NamedTuple):
         return expected_claims(rates_at, future, repairable)
 
 
-Form = RatesForm | CountsForm
-FORMS: dict[str, type[Form]] = {"rates": RatesForm, "counts": CountsForm}
+class Form(Protocol):
+    def cells(
+        self, predict: Predict, inputs: Inputs, widths: ByComingAge, future: ComingCells, repairable: bool
+    ) -> ComingCells:
+        """Return expected claims by coming period and age."""
+
+
+FORMS: dict[str, type[RatesForm | CountsForm]] = {"rates": RatesForm, "counts": CountsForm}
 
 
 def _features(ages: Int[Array, " point"], units: Column, inputs: Inputs) -> Features:
-    return jnp.column_stack([jnp.log1p(ages.astype(units.dtype)), jnp.log1p(units), _at(inputs, ages)])
+    return jnp.column_stack([jnp.log1p(ages.astype(units.dtype)), jnp.log1p(units), held_at(inputs, ages)])
 
 
-def _at(values: Array, places: Array) -> Array:
+def held_at(values: Array, places: Array) -> Array:
     """Index `values`, holding the first and the last beyond the ends."""
     return values[jnp.clip(places, 0, len(values) - 1)]

@@ -67,7 +67,9 @@ class Learner(Protocol):
     def describe(self, candidate: Trained) -> dict[str, Scalar]:
         """Return a candidate's settings, as columns of the `fits` table."""
 
-    def with_genes(self, genes: Float[Array, "member gene"]) -> "Learner":
+
+class Breedable(Protocol):
+    def with_genes(self, genes: Float[Array, "member gene"]) -> Learner:
         """Return a learner with a row of one candidate for each member of a genetic search."""
 
 

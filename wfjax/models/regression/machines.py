@@ -26,7 +26,8 @@ from wfjax.models.age_rates import ratio
 from wfjax.models.likelihood import Scalar
 from wfjax.models.regression.grid import Grid, cao_tay_weights
 from wfjax.models.regression.learner import Column, Features, Points, Trained
-from wfjax.solvers.svr import KERNELS, solve_svr, solve_svr_grid
+from wfjax.solvers.svr import KERNELS, SVRSolution, solve_svr, solve_svr_grid
+from wfjax.solvers.svr.solve import SMALL_PROBLEM
 
 TAKING_GAMMA = ("poly", "rbf", "exponential", "sigmoid")
 
@@ -61,6 +62,7 @@ class SupportVectors:
     rows: Kernel
     settings: Grid  # by row and column
     kernels: tuple[str, ...] = field(metadata={"static": True})
+    unbiased: bool = field(default=True, metadata={"static": True})  # if not, the intercept is the solver's
 
     @classmethod
     def grid(cls, values: Mapping[str, Any]) -> "SupportVectors":
@@ -88,6 +90,13 @@ class SupportVectors:
         settings = Grid(cost=10 ** genes[:, 1:2], epsilon=10 ** genes[:, 2:3], slope=genes[:, 3:])
         return replace(self, rows=rows._replace(gamma=10 ** genes[:, 0]), settings=settings)
 
+    def only(self, candidate: Int[Array, ""]) -> "SupportVectors":
+        """Keep one candidate, counted along the rows."""
+        row, column = jnp.divmod(candidate, self.settings.cost.shape[1])
+        rows = jax.tree.map(lambda leaf: jnp.asarray(leaf)[row, None], self.rows)
+        settings = jax.tree.map(lambda leaf: jnp.asarray(leaf)[row, column, None, None], self.settings)
+        return replace(self, rows=rows, settings=settings)
+
     def train(self, points: Points) -> Trained:
         features, targets, weights, position = points
 
@@ -96,15 +105,12 @@ class SupportVectors:
             cost, epsilon, slope = row.settings
             gram = self._similarities(basis, features)
             point_weights = weights * cao_tay_weights(position, position.max(), slope[:, None])
-            if len(cost) > 1:
-                fits = solve_svr_grid(gram, targets, cost[:, None] * point_weights, epsilon)
-            else:
-                fits = jax.tree.map(
-                    lambda leaf: leaf[None], solve_svr(gram, targets, cost * point_weights[0], epsilon[0])
-                )
-            # The loss aims at the median, but forecasts are summed, so the intercept is moved to the mean.
-            residuals = targets - fits.coefficients @ gram
-            intercept = ratio((point_weights * residuals).sum(axis=1), point_weights.sum(axis=1))
+            fits = _solve(gram, targets, cost[:, None] * point_weights, epsilon)
+            intercept = fits.intercept
+            if self.unbiased:
+                # The loss aims at the median, but forecasts are summed, so the intercept is moved to the mean.
+                residuals = targets - fits.coefficients @ gram
+                intercept = ratio((point_weights * residuals).sum(axis=1), point_weights.sum(axis=1))
             return Trained(basis, Expansion(fits.coefficients, intercept, row.settings, fits.status))
 
         return jax.lax.map(train_row, self)
@@ -145,6 +151,15 @@ class SupportVectors:
 def array_module(values: Any) -> Any:
     """Keep NumPy's arrays out of JAX, which outside a compiled program may round them to single precision."""
     return jnp if isinstance(values, jax.Array) else np
+
+
+def _solve(
+    gram: Array, targets: Column, bounds: Float[Array, "column point"], epsilon: Float[Array, " column"]
+) -> SVRSolution:
+    """The grid solver's eigendecomposition pays only for several small problems."""
+    if len(bounds) > 1 and len(gram) <= SMALL_PROBLEM:
+        return solve_svr_grid(gram, targets, bounds, epsilon)
+    return jax.lax.map(lambda setting: solve_svr(gram, targets, *setting), (bounds, epsilon))
 
 
 def _kernel_matrix(name: str, left: Features, right: Float[Array, "trained feature"], gamma: Scalar) -> Array:

@@ -13,9 +13,10 @@ cohort these are the same. They take the least loss, as we do in a user's grid. 
 candidate unless another is clearly better.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +28,7 @@ from wfjax.models.history import History
 from wfjax.models.likelihood import Scalar
 from wfjax.models.prediction import Future, Prediction
 from wfjax.models.regression.forms import FORMS, Form, Inputs
-from wfjax.models.regression.learner import Learner, Points, Trained
+from wfjax.models.regression.learner import Breedable, Learner, Points, Trained
 from wfjax.models.rolling_errors import (
     ORIGINS,
     STEPS,
@@ -69,6 +70,18 @@ class Trial(NamedTuple):
     outcomes: Float[Array, " step"]
     usable: Bool[Array, ""]
 
+    @property
+    def errors(self) -> Float[Array, " candidate"]:
+        """The losses along the rows, or NaN if too little was known to train on."""
+        return jnp.where(self.usable, self.losses.ravel(), jnp.nan)
+
+
+class Search(NamedTuple):
+    """A genetic search for a learner's settings."""
+
+    seed: ArrayLike
+    ranges: Float[ArrayLike, "gene 2"]  # each gene's least and greatest value
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -80,11 +93,14 @@ class Regression:
     counts: ArrayLike = True
     lags: int = field(default=3, metadata={"static": True})
     prefers_first: bool = field(default=True, metadata={"static": True})  # if not, the least loss wins
+    search: Search | None = None  # in place of the learner's own candidates
 
     lanes: ClassVar[int] = 1
 
     def fit(self, history: History, inputs: Inputs) -> RegressionFit:
         """Each earlier origin is tuned on a tail of its own, so its errors are those of forecasts not tuned on."""
+        if self.search is not None:
+            return replace(self, learner=self._bred(self.search, history, inputs)).fit_as_tuned(history, inputs)
         return self.fit_at_origins(history, inputs, scored=np.ones(ORIGINS, bool))
 
     def predict(self, fitted: RegressionFit, history: History, future: Future) -> Prediction:
@@ -95,14 +111,18 @@ class Regression:
         columns = self.learner.describe(fitted.candidate)
         return columns | {"validation_mse": fitted.validation_mse} | fitted.spread._asdict()
 
+    def fit_as_tuned(self, history: History, inputs: Inputs) -> RegressionFit:
+        """Fit a setting that was chosen once, on the latest tail. So the origins inside that tail give no errors."""
+        return self.fit_at_origins(history, inputs, scored=np.arange(ORIGINS) >= TAIL_ORIGINS)
+
     def fit_at_origins(self, history: History, inputs: Inputs, scored: Bool[np.ndarray, " origin"]) -> RegressionFit:
         """Fit at the present and at each earlier origin. The errors of the `scored` ones set the intervals."""
         offsets = origin_offsets(history)
         tail = offsets[TAIL_ORIGINS]
 
         def trial_at(offset: Array) -> Trial:
-            origin = origin_at(history, offset)
-            return self.try_candidates(*self._pose(origin.known, inputs), origin, inputs, tail)
+            origin = self.origin(history, offset)
+            return self.try_candidates(*self.pose(origin.known, inputs), origin, inputs, tail)
 
         trials = jax.lax.map(trial_at, offsets)
         # Each origin takes the choice made one tail before it. The earliest have none, and take the default.
@@ -116,13 +136,24 @@ class Regression:
             candidate=trained.pick(rows[0], columns[0]),
             inputs=inputs,
             validation_mse=jnp.where(trials.usable[TAIL_ORIGINS], (misses**2).sum() / tail, jnp.nan),
-            validation_errors=jnp.where(trials.usable[TAIL_ORIGINS], trials.losses[TAIL_ORIGINS].ravel(), jnp.nan),
+            validation_errors=jax.tree.map(lambda leaf: leaf[TAIL_ORIGINS], trials).errors,
             chosen=best[0],
             spread=estimate_spread(forecasts[1:], trials.outcomes[1:], self.counts, trials.usable[1:] & scored),
         )
 
-    def _pose(self, history: History, inputs: Inputs) -> tuple[Form, Points]:
+    def pose(self, history: History, inputs: Inputs) -> tuple[Form, Points]:
         return FORMS[self.form].pose(history, inputs, self.counts, self.lags)
+
+    def origin(self, history: History, offset: Int[Array, ""]) -> Origin:
+        return origin_at(history, offset)
+
+    def tail_trials(self, history: History, inputs: Inputs) -> Callable[[Learner], Trial]:
+        """Return a function that tries any learner's candidates on the latest validation tail."""
+        tail = origin_offsets(history)[TAIL_ORIGINS]
+        origin = self.origin(history, tail)
+        origin = origin._replace(units=origin.units[: STEPS // 2], claims=origin.claims[: STEPS // 2])
+        form, points = self.pose(origin.known, inputs)
+        return lambda learner: replace(self, learner=learner).try_candidates(form, points, origin, inputs, tail)
 
     def try_candidates(self, form: Form, points: Points, origin: Origin, inputs: Inputs, tail: Array) -> Trial:
         """Train every candidate at one origin, and score it on the `tail` periods that follow."""
@@ -146,36 +177,19 @@ class Regression:
             losses = jnp.where(good, losses.ravel()[jnp.argmax(good)], losses)
         return Trial(form, trained, forecasts, losses, jnp.argmax(good), origin.claims.sum(axis=1), usable)
 
+    def _bred(self, search: Search, history: History, inputs: Inputs) -> Learner:
+        """Return the one setting that the paper's genetic search finds best on the validation tail."""
+        with_genes = cast(Breedable, self.learner).with_genes
+        trial_of = self.tail_trials(history, inputs)
+
+        def losses(genes: Float[Array, "member gene"]) -> Float[Array, " member"]:
+            return trial_of(with_genes(genes)).losses[:, 0]
+
+        found = genetic_search(losses, jax.random.key(search.seed), *jnp.asarray(search.ranges).T)
+        return with_genes(found.best[None])
+
     def _cells(
         self, form: Form, candidate: Trained, inputs: Inputs, history: History, future: ComingCells, repairable: bool
     ) -> ComingCells:
         widths = cell_widths(history, self.counts, future.shape[1])
         return form.cells(partial(self.learner.predict, candidate), inputs, widths, future, repairable)
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class GeneticRegression(Regression):
-    """A regression whose settings come from a genetic search, in place of the learner's grid."""
-
-    seed: ArrayLike = 0
-    genes: Float[ArrayLike, "gene 2"] = field(kw_only=True)  # the least and the greatest value of each
-
-    def fit(self, history: History, inputs: Inputs) -> RegressionFit:
-        """The search is too slow to repeat at each origin, so the origins inside its tail give no errors."""
-        tuned = replace(self, learner=self._search_settings(history, inputs))
-        return tuned.fit_at_origins(history, inputs, scored=np.arange(ORIGINS) >= TAIL_ORIGINS)
-
-    def _search_settings(self, history: History, inputs: Inputs) -> Learner:
-        """Return the one setting that the paper's genetic search finds best on the validation tail."""
-        tail = origin_offsets(history)[TAIL_ORIGINS]
-        origin = origin_at(history, tail)
-        origin = origin._replace(units=origin.units[: STEPS // 2], claims=origin.claims[: STEPS // 2])
-        form, points = self._pose(origin.known, inputs)
-
-        def losses(genes: Float[Array, "member gene"]) -> Float[Array, " member"]:
-            generation = replace(self, learner=self.learner.with_genes(genes))
-            return generation.try_candidates(form, points, origin, inputs, tail).losses[:, 0]
-
-        found = genetic_search(losses, jax.random.key(self.seed), *jnp.asarray(self.genes).T)
-        return self.learner.with_genes(found.best[None])

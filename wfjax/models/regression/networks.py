@@ -7,11 +7,11 @@ The perceptron minimises weighted squared errors plus a weight decay, by Adam. T
 centres and variances from k-means, and v from a ridge regression.
 
 They are the comparison models in section 4.2.1 of Wu and Akbarov (2011), "Support vector regression for warranty claim
-forecasting", European Journal of Operational Research 213, 196-204. The paper trains its perceptron by gradient descent
-with momentum, and tunes both networks by a genetic search. We choose among a few fixed candidates.
+forecasting", European Journal of Operational Research 213, 196-204. The paper tunes both networks by a genetic search,
+and trains its perceptron as `backpropagation` does. By default we choose among a few fixed candidates.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
@@ -42,6 +42,11 @@ LEAST_DEVIATIONS = (2.0, 8.0)
 Nodes = Bool[Array, " node"]
 
 
+def node_masks(sizes: Float[ArrayLike, " row"], most: int) -> Bool[ArrayLike, "row node"]:
+    """Mark the nodes in use, so that networks of all `sizes` have one shape. A size is rounded, to 1 or more."""
+    return np.arange(most) <= sizes[:, None] - 0.5  # type: ignore[index]
+
+
 class Layers(NamedTuple):
     hidden: Float[Array, "*candidate node feature"]
     bias: Float[Array, "*candidate node"]
@@ -55,11 +60,16 @@ class Perceptron:
     """A row of restarts for each number of hidden nodes. All train side by side, with the unused nodes masked."""
 
     seed: ArrayLike = 0
+    nodes: Bool[ArrayLike, "row node"] = field(
+        default_factory=lambda: node_masks(np.array(HIDDEN_NODES), max(HIDDEN_NODES))
+    )
+    weight_decay: ArrayLike = WEIGHT_DECAY
+    restarts: int = field(default=RESTARTS, metadata={"static": True})
 
     def train(self, points: Points) -> Trained:
-        nodes = _masks(HIDDEN_NODES)
+        nodes = jnp.asarray(self.nodes)
         features = points.features.shape[1]
-        shape = (len(nodes), RESTARTS, nodes.shape[1], features + 2)
+        shape = (len(nodes), self.restarts, nodes.shape[1], features + 2)
         draws = jax.random.uniform(jax.random.key(self.seed), shape, points.targets.dtype, -1, 1)
         start = Layers(
             hidden=draws[..., 2:] / features**0.5,
@@ -73,7 +83,7 @@ class Perceptron:
             errors = self.predict(candidate, points.features) - points.targets
             layers = candidate.weights
             squared_weights = (layers.hidden**2).sum() + (layers.output**2).sum()
-            return points.weights @ errors**2 + WEIGHT_DECAY * squared_weights
+            return points.weights @ errors**2 + self.weight_decay * squared_weights
 
         def step(_: int, carried: tuple[Layers, optax.OptState]) -> tuple[Layers, optax.OptState]:
             layers, state = carried
@@ -109,27 +119,40 @@ class Readout(NamedTuple):
 class RadialBasis:
     """A row of ridge regressions for each least width and number of Gaussian basis functions."""
 
-    seed: ArrayLike = 0
+    seed: ArrayLike
+    nodes: Bool[ArrayLike, "row node"]
+    least_deviations: Float[ArrayLike, " row"]
+    ridges: Float[ArrayLike, "row column"]
+
+    @classmethod
+    def grid(cls, seed: ArrayLike = 0) -> "RadialBasis":
+        """Return the default candidates."""
+        nodes = node_masks(np.tile(CENTRES, len(LEAST_DEVIATIONS)), max(CENTRES))
+        deviations = np.repeat(LEAST_DEVIATIONS, len(CENTRES))
+        # A function's slope falls with the square of its width, so its weight needs that much more room.
+        return cls(seed, nodes, deviations, np.outer((LEAST_DEVIATIONS[0] / deviations) ** 4, RIDGES))
+
+    def with_genes(self, genes: Float[Array, "member 3"]) -> "RadialBasis":
+        """The genes are the number of functions, which is rounded, then log10 of the least width and of the ridge."""
+        nodes = node_masks(genes[:, 0], max(CENTRES))
+        return replace(self, nodes=nodes, least_deviations=10 ** genes[:, 1], ridges=10 ** genes[:, 2:])
 
     def train(self, points: Points) -> Trained:
         features, targets, weights, _ = points
         shares = ratio(weights, weights.sum())
 
-        def train_row(row: tuple[Nodes, Scalar]) -> Trained:
-            nodes, least_deviation = row
+        def train_row(row: tuple[Nodes, Scalar, Array]) -> Trained:
+            nodes, least_deviation, ridges = row
             clusters = self._clusters(features, shares, nodes, least_deviation)
             design = _activations(clusters, features)
             centred = design - shares @ design
             eigenvalues, vectors = jnp.linalg.eigh(centred.T @ (weights[:, None] * centred))
-            # A function's slope falls with the square of its width, so its weight needs that much more room.
-            ridges = jnp.asarray(RIDGES, targets.dtype) * (LEAST_DEVIATIONS[0] / least_deviation) ** 4
             projected = (weights * targets) @ centred @ vectors
             output = (projected / (eigenvalues + ridges[:, None])) @ vectors.T
             intercept = shares @ targets - output @ (shares @ design)
             return Trained(clusters, Readout(output, intercept, ridges))
 
-        deviations = jnp.asarray(np.repeat(LEAST_DEVIATIONS, len(CENTRES)), targets.dtype)
-        return jax.lax.map(train_row, (_masks(CENTRES * len(LEAST_DEVIATIONS)), deviations))
+        return jax.lax.map(train_row, (self.nodes, self.least_deviations, self.ridges))
 
     def predict(self, candidate: Trained, features: Features) -> Column:
         return _activations(candidate.basis, features) @ candidate.weights.output + candidate.weights.intercept
@@ -155,11 +178,6 @@ class RadialBasis:
             return Clusters(nodes, centres, variances)
 
         return jax.lax.fori_loop(0, CLUSTERING_STEPS, step, Clusters(nodes, starts, jnp.ones_like(offsets)))
-
-
-def _masks(sizes: tuple[int, ...]) -> Bool[Array, "row node"]:
-    """Mark the nodes in use, so that networks of all `sizes` have one shape."""
-    return jnp.asarray(np.arange(max(sizes)) < np.array(sizes)[:, None])
 
 
 def _squared_distances(features: Features, centres: Float[Array, "node feature"]) -> Float[Array, "point node"]:
