@@ -46,15 +46,16 @@ def fit(
             - `launch`, `launch-cmle`: young products, under a prior or within bounds from older ones.
             - `svr`, `tsvr`, `wsvr`: support vector regression: plain, weighted on rates, and weighted on counts.
             - `mlp`, `rbfn`, `arima`, `loglog`, `run-rate`, `chain-ladder`: the usual methods, to compare with.
+            - `wsvr-published`, `mlp-published`: those two as their papers have them.
         curve: For the Poisson processes, `auto`, `dynamic` and the launch models: `constant`, `linear`, `weibull`,
             `inverse-weibull`, `lognormal`, `loglogistic`, `weibull-uniform`, a `wfjax.custom_curve`, or `auto` to
             choose.
         theta: Recency weights of `wnhpp` and `wmnhpp`: chosen by `forecast` error (the default) or by `likelihood`, or
             a number above 0 and at most 1, where 1 weights all periods alike.
         solver: For the Poisson processes: `newton` (the default) or `lbfgsb`.
-        tuning: For the SVR models: `grid` (the default) or `genetic`.
-        inputs: For the SVR models and the networks: a path or frame with `product`, `age` and a column for each input.
-        form: What `svr` and the networks regress: `rates` or `counts`; by default counts, where the data has them.
+        tuning: For the SVR models, `mlp` and `rbfn`: `grid` (the default) or `genetic`.
+        inputs: For the SVR models, `mlp` and `rbfn`: a path or frame with `product`, `age` and a column for each input.
+        form: What `svr`, `mlp` and `rbfn` regress: `rates` or `counts`; by default counts, where the data has them.
         references: For the launch models: `correlation`, `nearest`, a list of products, or such lists by target.
         cutoff: For `launch-cmle`: the least correlation of a reference, above 0 and at most 1; by default the strictest
             of 0.8, 0.7 and 0.6 that gives a fit.
@@ -68,7 +69,9 @@ def fit(
         grid: Your own settings, each with one value or a list to choose from, as `{"C": [1, 10], "lags": 2}`. The
             table `validation` then has each combination's error. `wnhpp` and `wmnhpp` take `theta`. The SVR models take
             `C`, `epsilon`, `gamma` and `kernel`; `weight_slope` if they are weighted; and `lags` in the rates form.
+            The published forms take `lags` too.
         look_ahead: For `launch-cmle`: the paper's K, the number of coming ages whose rates are held within bounds.
+            For `mlp-published`: its paper's K, how many periods ahead it forecasts directly; 6 by default.
 
     Returns:
         A `wfjax.Fit`. With `bayes`, it also has `draws`, `predictive_check`, `to_arviz` and `numpyro_model`.

@@ -32,20 +32,28 @@ class ModelSettings:
         str | None, model_option("Recency weights: forecast (the default), likelihood, or a number up to 1.")
     ] = None
     solver: Annotated[str | None, model_option("For the Poisson processes: newton (the default) or lbfgsb.")] = None
-    tuning: Annotated[str | None, model_option("For the SVR models: grid (the default) or genetic.")] = None
+    tuning: Annotated[str | None, model_option("For the SVR models, mlp and rbfn: grid (the default) or genetic.")] = (
+        None
+    )
     grid: Annotated[
         list[str] | None,
-        model_option("A setting and the values to choose from, as C=1,10,100 or theta=1,0.5. Repeatable."),
+        model_option(
+            "A setting and the values to choose from, as C=1,10,100. Repeatable. "
+            "Models take some of theta, lags, C, epsilon, gamma, kernel and weight_slope."
+        ),
     ] = None
     inputs: Annotated[
-        Path | None, model_option("Extra inputs of the SVR models and networks: product, age, and a column each.")
+        Path | None, model_option("Extra inputs of the SVR models, mlp and rbfn: product, age, and a column each.")
     ] = None
-    form: Annotated[str | None, model_option("What svr and the networks regress: rates or counts.")] = None
+    form: Annotated[str | None, model_option("What svr, mlp and rbfn regress: rates or counts.")] = None
     references: Annotated[
         str | None, model_option("For the launch models: correlation, nearest, or product names with commas.")
     ] = None
     cutoff: Annotated[float | None, model_option("For launch-cmle: the least correlation of a reference.")] = None
-    look_ahead: Annotated[int | None, model_option("For launch-cmle: how many coming ages have bounds.")] = None
+    look_ahead: Annotated[
+        int | None,
+        model_option("For launch-cmle: how many coming ages have bounds. For mlp-published: the direct horizon."),
+    ] = None
     bayes: Annotated[bool, model_option("Posterior forecast by MCMC.", "--bayes")] = False
     prior: Annotated[
         str | None, model_option("With --bayes: a belief such as '2% in 12 periods within a factor of 3'.")

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike
+from jaxtyping import Array, ArrayLike, Bool, PyTree
 
 from wfjax.arguments import whole_number
 from wfjax.errors import InputError
@@ -13,8 +13,10 @@ from wfjax.models.history import History
 from wfjax.models.regression import construction
 from wfjax.models.regression.construction import REAL_SETTINGS, Request
 from wfjax.models.regression.forms import Inputs
+from wfjax.models.regression.model import Regression, RegressionFit
 from wfjax.pure.building import Built
 from wfjax.registry import Entry
+from wfjax.solvers.svr import SVRStatus
 
 
 def build_svr(
@@ -34,7 +36,7 @@ def build_svr(
 ) -> Built:
     grid = {"lags": lags, "C": C, "epsilon": epsilon, "gamma": gamma, "kernel": kernel, "weight_slope": weight_slope}
     request = _request(entry, history, seed, form, tuning, grid)
-    return Built(construction.svr_model(request), (_inputs(inputs),), _smooth_settings(request))
+    return _built_svr(construction.svr_model(request), request, inputs)
 
 
 def build_cohort_svr(
@@ -56,7 +58,7 @@ def build_cohort_svr(
     # A cohort for each period fills a triangle.
     periods = len(history.claims)
     model = construction.cohort_model(request, cells=periods * (periods + 1) // 2)
-    return Built(model, (_inputs(inputs),), _smooth_settings(request))
+    return _built_svr(model, request, inputs)
 
 
 def build_perceptron(
@@ -68,7 +70,8 @@ def build_perceptron(
     seed: ArrayLike = 0,
     inputs: ArrayLike | None = None,
 ) -> Built:
-    return Built(construction.perceptron_model(_request(entry, history, seed, form, tuning)), (_inputs(inputs),))
+    model = construction.perceptron_model(_request(entry, history, seed, form, tuning))
+    return Built(model, (_inputs(inputs),), converged=lambda fitted: _is_finite(fitted.candidate))
 
 
 def build_radial_basis(
@@ -91,12 +94,22 @@ def build_direct_perceptron(
     look_ahead: int | None = None,
     seed: ArrayLike = 0,
 ) -> Built:
-    return Built(construction.direct_model(_request(entry, history, seed, grid={"lags": lags}), look_ahead))
+    model = construction.direct_model(_request(entry, history, seed, grid={"lags": lags}), look_ahead)
+    return Built(model, converged=lambda fitted: _is_finite(fitted.forecaster))
 
 
-def _smooth_settings(request: Request) -> tuple[str, ...]:
+def _built_svr(model: Regression, request: Request, inputs: ArrayLike | None) -> Built:
+    def converged(fitted: RegressionFit) -> Bool[Array, ""]:
+        return (fitted.candidate.weights.status == SVRStatus.CONVERGED) & _is_finite(fitted.form)
+
     # The sigmoid kernel's problem is not convex, so its solution need not move smoothly.
-    return () if request.genetic or "sigmoid" in request.grid.get("kernel", ()) else REAL_SETTINGS
+    smooth = not request.genetic and "sigmoid" not in request.grid.get("kernel", ())
+    return Built(model, (_inputs(inputs),), REAL_SETTINGS if smooth else (), converged)
+
+
+def _is_finite(part: PyTree) -> Bool[Array, ""]:
+    """A fit holds NaN where training diverged, or where a published form cannot take the data."""
+    return jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(part)]).all()
 
 
 def _request(
@@ -107,15 +120,7 @@ def _request(
     tuning: str | None = None,
     grid: dict[str, Any] | None = None,
 ) -> Request:
-    """Refuse what `wfjax.fit` refuses. Models that share a builder do not all take all of its settings."""
     given = {name: values for name, values in (grid or {}).items() if values is not None}
-    untaken = [name for name in given if name not in entry.grid]
-    if form is not None and "form" not in entry.options:
-        untaken.append("form")
-    if untaken:
-        raise InputError(f"{untaken[0]}: this model does not take it")
-    if history.rates_only and not entry.takes_rates:
-        raise InputError("this model needs counts, and the history holds rates alone")
     if not isinstance(seed, jax.Array | np.ndarray):
         seed = np.uint32(whole_number(seed, "seed", least=0, most=2**32 - 1))
     return Request(entry, history.rates_only, form, tuning, seed, given)

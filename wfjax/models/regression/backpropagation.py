@@ -57,9 +57,9 @@ class Backpropagation:
         middle = (table.max(axis=0) + table.min(axis=0)) / 2
         half_range = jnp.ptp(table, axis=0) / 2
         order = jnp.argsort(~used, stable=True)
-        scaled = ratio(table - middle, half_range)[order]
+        scaled = _rounded(ratio(table - middle, half_range))[order]
         # A heavy point must not take a longer step than the learning rate allows.
-        weights = ratio(points.weights, points.weights.max())[order]
+        weights = _rounded(ratio(points.weights, points.weights.max()))[order]
         shape = (MOST_NODES, table.shape[1] + 1)
         draws = LARGEST_START * jax.random.uniform(jax.random.key(self.seed), shape, table.dtype, -1, 1)
         start = Layers(draws[:, 2:], draws[:, 0], draws[:, 1], jnp.zeros((), table.dtype))
@@ -96,3 +96,8 @@ class Backpropagation:
     def describe(self, candidate: Trained) -> dict[str, Scalar]:
         nodes, learning_rate, momentum = candidate.basis
         return {"nodes": nodes.sum(axis=-1), "learning_rate": learning_rate, "momentum": momentum}
+
+
+def _rounded(values: Array) -> Array:
+    """Training can be chaotic, so the last digits, which change with the padding, must not reach it."""
+    return jnp.round(values * 2**24) / 2**24

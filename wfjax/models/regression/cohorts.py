@@ -39,8 +39,8 @@ class Cohorts(NamedTuple):
     earlier: Float[Array, "earlier cohort"]  # its M in the periods before, the latest first; 0 before its sale
 
     @classmethod
-    def unsold(cls, count: int, lags: int) -> "Cohorts":
-        return cls(jnp.ones(count), jnp.zeros((lags - 1, count)))
+    def unsold(cls, like: Float[Array, " cohort"], lags: int) -> "Cohorts":
+        return cls(jnp.ones_like(like), jnp.zeros((lags - 1, len(like)), like.dtype))
 
     def remaining(self, units: Float[Array, " cohort"]) -> Remaining:
         now = units * jnp.maximum(self.share, 0)
@@ -74,7 +74,7 @@ class CohortForm(NamedTuple):
             # The exposure of non-repairable units is already net of their claims.
             return cohorts.aged(remaining, ratio(claimed, units) if history.repairable else 0.0), remaining
 
-        cohorts, remaining = jax.lax.scan(advance, Cohorts.unsold(exposure.shape[1], lags), (exposure, claims))
+        cohorts, remaining = jax.lax.scan(advance, Cohorts.unsold(exposure[0], lags), (exposure, claims))
         count = (exposure > 0).sum()
         ages, periods = jnp.nonzero(exposure.T > 0, size=capacity)
         weights = (jnp.arange(capacity) < count).astype(claims.dtype)
@@ -94,7 +94,7 @@ class CohortForm(NamedTuple):
         def advance(cohorts: Cohorts, units: ByComingAge) -> tuple[Cohorts, ByComingAge]:
             remaining = cohorts.remaining(units)
             claims = self.scaling.around(predict, _features(remaining.T, ages, inputs))
-            claims = jnp.clip(claims, *(limit * widths * units for limit in self.limits))
+            claims = jnp.clip(claims, *(limit * widths * units for limit in self.limits)).astype(units.dtype)
             if not repairable:
                 claims = jnp.minimum(claims, remaining[0])
             return cohorts.aged(remaining, ratio(claims, units)), claims
@@ -133,7 +133,7 @@ class CohortRegression(Regression):
             units = ratio(net, cohorts.share)
             return cohorts.aged(net[None], ratio(claims, units)), units
 
-        units = jax.lax.scan(advance, Cohorts.unsold(origin.units.shape[1], 1), (origin.units, origin.claims))[1]
+        units = jax.lax.scan(advance, Cohorts.unsold(origin.units[0], 1), (origin.units, origin.claims))[1]
         return Origin(history.rewound(offset), units, origin.claims)
 
 

@@ -14,6 +14,7 @@ from wfjax.models.regression.forms import FORMS
 from wfjax.models.regression.learner import Learner
 from wfjax.models.regression.machines import TAKING_GAMMA, SupportVectors, array_module
 from wfjax.models.regression.model import Regression, Search
+from wfjax.models.regression.trend import WithTrend
 from wfjax.registry import Entry
 from wfjax.settings import MOST_CANDIDATES
 
@@ -145,9 +146,12 @@ def direct_model(request: Request, look_ahead: int | None) -> "DirectPerceptron"
 
 
 def _network_model(learner: Learner, request: Request, genes: Any) -> Regression:
-    model = Regression(learner, request.chosen_form, not request.rates_only)
-    # The search has the paper's one lag.
-    return replace(model, lags=1, search=request.search(genes)) if request.genetic else model
+    form = request.chosen_form
+    counts = not request.rates_only
+    if request.genetic:
+        # The paper's networks, with its one lag.
+        return Regression(learner, form, counts, lags=1, search=request.search(genes))
+    return Regression(WithTrend(learner) if form == "rates" else learner, form, counts)
 
 
 def _support_vectors(values: dict[str, Any], request: Request) -> SupportVectors:

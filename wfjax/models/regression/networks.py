@@ -135,7 +135,9 @@ class RadialBasis:
     def with_genes(self, genes: Float[Array, "member 3"]) -> "RadialBasis":
         """The genes are the number of functions, which is rounded, then log10 of the least width and of the ridge."""
         nodes = node_masks(genes[:, 0], max(CENTRES))
-        return replace(self, nodes=nodes, least_deviations=10 ** genes[:, 1], ridges=10 ** genes[:, 2:])
+        # In single precision the least ridges would be lost in the rounding of the eigenvalues.
+        ridges = jnp.maximum(10 ** genes[:, 2:], 100 * jnp.finfo(genes.dtype).eps)
+        return replace(self, nodes=nodes, least_deviations=10 ** genes[:, 1], ridges=ridges)
 
     def train(self, points: Points) -> Trained:
         features, targets, weights, _ = points
