@@ -139,6 +139,13 @@ def test_no_slope_of_the_counts_form_leaves_the_young_ages_unfitted():
         assert abs(machine.predict(ages[:1, None])[0]) < 0.1 * rates.max()
 
 
+def test_a_network_follows_a_rising_series_beyond_its_training_range():
+    rates = 2 + np.arange(1.0, 37) ** 1.2
+    fit = wfjax.fit(wfjax.read(pl.DataFrame({"age": range(1, 31), "rate": rates[:30]})), "mlp")
+    misses = fit.forecast(6).by_period.mean[0] - rates[30:]
+    assert np.abs(misses).max() < 0.2 * (rates[-1] - rates[29])
+
+
 def test_the_seed_decides_a_network():
     first, again, other = (wfjax.fit(wfjax.read(RATES), "mlp", seed=seed).forecast().totals.mean for seed in (1, 1, 2))
     assert first == again != other

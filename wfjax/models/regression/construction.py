@@ -140,7 +140,7 @@ def direct_model(request: Request, look_ahead: int | None) -> "DirectPerceptron"
     from wfjax.models.regression.direct import RESTARTS, DirectPerceptron
     from wfjax.models.regression.networks import Perceptron
 
-    ahead = LOOK_AHEAD if look_ahead is None else whole_number(look_ahead, "look_ahead", most=LONGEST_LOOK_AHEAD)
+    ahead = LOOK_AHEAD if look_ahead is None else whole_number(look_ahead, "look-ahead", most=LONGEST_LOOK_AHEAD)
     learner = Perceptron(request.seed, weight_decay=0.0, restarts=RESTARTS)
     return DirectPerceptron(learner, not request.rates_only, ahead, request.grid.get("lags", DIRECT_LAGS))
 
