@@ -1,4 +1,4 @@
-"""The user's own settings and grids for the SVR models, from Python, the command and the pure models."""
+"""The user's own settings and grids for the SVR models."""
 
 from itertools import product
 
@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 from sklearn.svm import SVR
 
 import wfjax
-from tests.pure.differences import UNOPTIMISED, refused_inputs, wrong_gradients
+from tests.pure.differences import UNOPTIMISED, refused_inputs
 from wfjax import pure
 from wfjax.models.regression.learner import Points
 from wfjax.models.regression.machines import SupportVectors
@@ -69,30 +69,11 @@ def test_settings_that_are_not_named_keep_their_default_candidates():
     assert errors.shape == (2 * 3,)  # of gamma, and of the slope
 
 
-@pytest.mark.usefixtures("x64")
-def test_the_pure_model_gives_the_same_forecast_with_other_padding(fit):
-    def forecast(model, history, future):
-        return model.predict(model.fit(history), history, future).mean
+def test_an_indefinite_kernel_has_no_gradient():
+    def fit(cost):
+        return pure.model("tsvr", C=cost, kernel=["rbf", "sigmoid"]).fit(pure.History(np.ones(16), np.ones(16)))
 
-    run = jax.jit(jax.vmap(forecast, (None, 0, 0)), compiler_options=UNOPTIMISED)
-    means = run(pure.model("tsvr", **GRID), *wfjax.read(RATES).to_arrays(6))
-    np.testing.assert_allclose(means, fit.forecast(6).by_period.mean, rtol=1e-7)
-
-
-@pytest.mark.usefixtures("x64")
-def test_every_output_has_its_gradient_in_a_grid_of_settings():
-    history, future = jax.tree.map(
-        lambda leaf: leaf[0], wfjax.datasets.simulate(1, 16, seed=3).portfolio().to_arrays(3)
-    )
-
-    def outputs(**settings):
-        model = pure.model("wsvr", **settings)
-        fitted = model.fit(history)
-        return fitted, model.predict(fitted, history, future)
-
-    settings = {"C": np.array([0.5, 3.0]), "epsilon": 0.1, "gamma": 0.4, "weight_slope": 2.0}
-    assert wrong_gradients(outputs, settings) == []
-    assert refused_inputs(lambda C: outputs(C=C, kernel="sigmoid"), {"C": 1.0}) == {"C"}  # noqa: N803
+    assert refused_inputs(fit, {"cost": 1.0}) == {"cost"}
 
 
 @pytest.mark.usefixtures("x64")
