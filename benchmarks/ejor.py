@@ -2,6 +2,7 @@
 
 import warnings
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ from scipy import stats
 
 import wfjax
 from benchmarks.measure import print_table
+from wfjax.models.regression import construction
 
 HORIZON = 6
 # The electronics counts are confidential. One cohort of this size turns the printed rates into whole claims.
@@ -16,19 +18,23 @@ ASSUMED_UNITS = 1_000_000
 ELECTRONICS_REPEATS = 2
 PUBLISHED_CAR_MSE = {"tsvr": 71.62, "svr": 74.11, "mlp": 77.17, "rbfn": 85.68}
 
+NETWORKS = ("mlp", "rbfn")
 GENETIC = {"tuning": "genetic"}
 ON_RATES = {
     "tsvr": ("tsvr", GENETIC),
     "svr": ("svr", GENETIC | {"form": "rates"}),
-    "mlp": ("mlp", {"form": "rates"}),
-    "rbfn": ("rbfn", {"form": "rates"}),
+    "mlp": ("mlp", GENETIC | {"form": "rates"}),
+    "rbfn": ("rbfn", GENETIC | {"form": "rates"}),
     "tsvr, default grid": ("tsvr", {}),
+    "mlp, default grid": ("mlp", {"form": "rates"}),
+    "rbfn, default grid": ("rbfn", {"form": "rates"}),
 }
 ON_COUNTS = {
     "wsvr": ("wsvr", GENETIC),
+    "wsvr-published": ("wsvr-published", GENETIC),
     "svr on counts": ("svr", GENETIC | {"form": "counts"}),
-    "mlp on counts": ("mlp", {"form": "counts"}),
-    "rbfn on counts": ("rbfn", {"form": "counts"}),
+    "mlp on counts": ("mlp", GENETIC | {"form": "counts"}),
+    "rbfn on counts": ("rbfn", GENETIC | {"form": "counts"}),
 }
 
 
@@ -50,7 +56,10 @@ def compare_on_cars(repeats: int) -> dict[str, Errors]:
         tuned, blind = (wfjax.fit(data, model, inputs=inputs, seed=seed, **options) for data in (whole, known))
         return _validation_mse(tuned), _forecast_mse(blind, outcome)
 
-    return {name: _repeated(errors, *entry, repeats) for name, entry in ON_RATES.items()}
+    found = {name: _repeated(errors, *entry, repeats) for name, entry in ON_RATES.items()}
+    # How much of the default networks' error comes from their nodes, which level off beyond the training range.
+    with mock.patch.object(construction, "WithTrend", lambda network: network):
+        return found | {f"{model}, default grid, no line": _repeated(errors, model, {}, repeats) for model in NETWORKS}
 
 
 def compare_on_electronics(repeats: int) -> dict[str, Errors]:

@@ -131,6 +131,8 @@ def model_cases():
         "launch-cmle": partial(by_name, "launch-cmle", bounds=(np.zeros(len(ceilings)), ceilings)),
         "tsvr": partial(by_name, "tsvr", data, **svr_settings),
         "wsvr": partial(by_name, "wsvr", data, **svr_settings),
+        "wsvr-published": partial(by_name, "wsvr-published", data, {"lags": 2}, **svr_settings),
+        "mlp-published": partial(by_name, "mlp-published", data, {"lags": 1}),
         **{name: partial(by_name, name) for name in ("run-rate", "loglog", "chain-ladder")},
         **{name: partial(by_name, name, data) for name in ("auto", "launch", "arima", "mlp", "rbfn")},
     }

@@ -25,6 +25,8 @@ POOLED = ["auto", "dynamic", "launch"]
 # Its bounds come from other products. tests/analysis/fitters/launch compares it with `wfjax.fit`.
 BOUNDED = "launch-cmle"
 UNPOOLED = [name for name in MODELS if name not in (*POOLED, BOUNDED)]
+# These need more claims or periods than most of those products have.
+PUBLISHED = ["wsvr-published", "mlp-published"]
 SWEPT = {"theta": [0.6, 0.05], "C": [0.3, 20.0]}
 # With these fixed, an SVR has one candidate, and is quick.
 FIXED = {"gamma": 0.2, "epsilon": 0.05, "weight_slope": 2.0}
@@ -70,20 +72,24 @@ def test_an_unpooled_model_equals_fit_over_products_and_its_grid(name):
     entry = MODELS[name]
     settings = {"curve": "weibull"} if "curve" in entry.options else {}
     # Only the models that draw random numbers take a seed.
-    if "inputs" in entry.options:
+    if entry.builder.startswith("regression"):
         settings["seed"] = 1
+    portfolio, data = cases.portfolio(), arrays()
+    if name in PUBLISHED:
+        portfolio = wfjax.datasets.simulate(2, 16, units=(2000, 5000), first_year=(0.1, 0.2)).portfolio()
+        data = portfolio.to_arrays(HORIZON)
     swept = [setting for setting in SWEPT if setting in entry.grid]
     if not swept:
-        found = over_products(pure.model(name, **settings), *arrays())
-        return assert_as_fitted(*found, wfjax.fit(cases.portfolio(), name, **{"seed": 1} | settings))
+        found = over_products(pure.model(name, **settings), *data)
+        return assert_as_fitted(*found, wfjax.fit(portfolio, name, **{"seed": 1} | settings))
 
     (setting,) = swept
     fixed = {key: value for key, value in FIXED.items() if key in entry.grid}
     grid = {key: [value] * 2 for key, value in fixed.items()} | {setting: SWEPT[setting]}
-    found = over_grid_and_products(pure.model(name, **settings, **grid), *arrays())
+    found = over_grid_and_products(pure.model(name, **settings, **grid), *data)
     assert not np.allclose(*found[1].mean)
     for place, value in enumerate(SWEPT[setting]):
-        fit = wfjax.fit(cases.portfolio(), name, grid=fixed | {setting: value}, **settings)
+        fit = wfjax.fit(portfolio, name, grid=fixed | {setting: value}, **settings)
         assert_as_fitted(*jax.tree.map(lambda leaf, place=place: leaf[place], found), fit)
 
 

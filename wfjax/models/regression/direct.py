@@ -75,13 +75,12 @@ class DirectPerceptron:
         """Earlier origins, whose errors set the intervals, keep the chosen size and choose among its restarts."""
         forecasters, errors = jax.lax.map(partial(self.best_restarts, history), jnp.asarray(self.lags))
         chosen = jnp.argmin(errors)
-        order, size = jnp.divmod(chosen, errors.shape[1])
-        forecaster = jax.tree.map(lambda leaf: leaf[order, size], forecasters)
+        forecaster = jax.tree.map(lambda leaf: leaf[chosen // errors.shape[1]], forecasters)
         sized = replace(self, learner=replace(self.learner, nodes=forecaster.network.basis[None]))
 
         def forecast_from(offset: Array) -> tuple[Array, Array]:
             known, units, claims = origin_at(history, offset)
-            earlier = jax.tree.map(lambda leaf: leaf[0], sized.best_restarts(known, forecaster.lags)[0])
+            earlier = sized.best_restarts(known, forecaster.lags)[0]
             return self._path(earlier, STEPS) * units.any(axis=1), claims.sum(axis=1)
 
         forecasts, outcomes = jax.lax.map(forecast_from, origin_offsets(history)[1:])
@@ -109,7 +108,7 @@ class DirectPerceptron:
         return {"lags": np.repeat(self.lags, len(nodes)), "nodes": np.tile(nodes, len(self.lags))}
 
     def best_restarts(self, history: History, lags: Int[Array, ""]) -> tuple[Forecaster, Float[Array, " size"]]:
-        """For each number of nodes, return the restart with the least validation error, and that error."""
+        """Return the network with the least validation error, and the least error for each number of nodes."""
         seen = history.exposure.any(axis=1)
         claims = fill_gaps(history.claims.sum(axis=1), seen)
         periods = jnp.arange(len(claims))
@@ -132,11 +131,8 @@ class DirectPerceptron:
 
         trained = self.learner.train(points)
         errors = trained.each(validation_error)
-
-        def best_of(size: Array) -> Forecaster:
-            return Forecaster(trained.pick(size, jnp.argmin(errors[size])), lags, scaling, limits, window)
-
-        return jax.vmap(best_of)(jnp.arange(len(errors))), errors.min(axis=1)
+        best = trained.pick(*jnp.divmod(jnp.argmin(errors), errors.shape[1]))
+        return Forecaster(best, lags, scaling, limits, window), errors.min(axis=1)
 
     def _path(self, forecaster: Forecaster, horizon: int) -> Float[Array, " horizon"]:
         predict = partial(self.learner.predict, forecaster.network)
