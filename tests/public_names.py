@@ -10,18 +10,44 @@ from wfjax.analysis.demand.results import DemandForecast
 from wfjax.analysis.posterior.predictive import PosteriorForecast
 from wfjax.analysis.posterior.result import PosteriorFit
 from wfjax.analysis.reserve.reserving import Reserve
+from wfjax.models.demand.heuristic import HeuristicFit
+from wfjax.models.launch.references import LaunchBounds
 from wfjax.models.poisson.process import PoissonFit
 from wfjax.models.prediction import Prediction
+from wfjax.pure.named import Fitted, Model
 from wfjax.solvers.box import Solution
+from wfjax.solvers.constrained import ConstrainedSolution
+from wfjax.solvers.genetic import GeneticResult
 
 SHOWING = ["plot", "to_html", "to_excel"]
 # Other members of these classes serve the package.
 MEMBERS = {
-    "Portfolio": ["products", "as_of", "timing", "repairable", "notes", *SHOWING],
+    "Portfolio": ["products", "as_of", "timing", "repairable", "notes", *SHOWING, "to_arrays"],
     "Fit": ["portfolio", "forecast", "to_frame", *SHOWING],
     "Forecast": ["portfolio", "horizon", "levels", "to_frame", "what_if", *SHOWING],
-    "WeightedSVR": ["__init__", "fit", "predict", "score", "get_params", "set_params"],
-    "History": ["__init__", "exposure", "claims", "timing", "repairable", "edges"],
+    "WeightedSVR": [
+        "__init__",
+        "fit",
+        "predict",
+        "score",
+        "get_params",
+        "set_params",
+        "set_fit_request",
+        "set_score_request",
+        "get_metadata_routing",
+    ],
+    "History": [
+        "__init__",
+        "exposure",
+        "claims",
+        "timing",
+        "repairable",
+        "edges",
+        "periods_per_year",
+        "seasonal",
+        "rates_only",
+    ],
+    "Normal": ["mean", "covariance"],
     "PoissonProcess": ["__init__", "fit", "predict"],
     "BoxNewton": ["__init__", "run"],
     "Curve": ["__call__", "name", "parameters"],
@@ -49,6 +75,12 @@ MEMBERS = {
     "DemandForecast": ["levels", "notes", "to_frame", *SHOWING],
     "PoissonFit": ["parameters", "standard_errors", "theta", "log_likelihood", "converged", "at_bound", "steps"],
     "Prediction": ["mean", "covariance"],
+    "Model": ["fit", "predict", "name", "settings"],
+    "Fitted": ["estimates", "converged", "posterior"],
+    "ConstrainedSolution": ["params", "value", "multipliers", "feasible", "converged", "steps"],
+    "GeneticResult": ["best", "loss", "history"],
+    "LaunchBounds": ["lower", "upper", "applies", "chosen", "unlike"],
+    "HeuristicFit": ["forecast", "fitted", "C", "epsilon", "gamma", "status", "diverged"],
     "Solution": ["params", "value", "curvature", "converged", "steps"],
 }
 # Results whose classes have no public name, by the call that returns them. Their members are public all the same.
@@ -63,6 +95,12 @@ RESULTS = {
     "wfjax.pure.PoissonProcess.fit()": PoissonFit,
     "wfjax.pure.PoissonProcess.predict()": Prediction,
     "wfjax.pure.minimize()": Solution,
+    "wfjax.pure.model()": Model,
+    "wfjax.pure.model().fit()": Fitted,
+    "wfjax.pure.minimize_constrained()": ConstrainedSolution,
+    "wfjax.pure.genetic_search()": GeneticResult,
+    "wfjax.pure.launch_bounds()": LaunchBounds,
+    "wfjax.pure.forecast_demand()": HeuristicFit,
 }
 
 

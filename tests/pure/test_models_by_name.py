@@ -147,7 +147,9 @@ def test_a_pooled_model_follows_the_claims_under_a_weak_prior_and_yields_to_a_fi
     assert (np.abs(totals - world.outcome.sum(axis=1)) < 3 * np.sqrt(prediction.covariance[0].sum(axis=(1, 2)))).all()
     moves = np.abs(fitted.posterior.mean - weak.mean).max(axis=2)
     assert moves[0].min() > 0.05
-    assert moves[1].max() < 1e-3
+    # `launch` leaves even a firm prior where the claims show that the product is unlike it.
+    alike = fitted.estimates.get("unlike", np.zeros(moves.shape))[1] < 0.02
+    assert moves[1, alike].max() < 1e-3
 
 
 def test_weeks_rates_and_age_tables_carry_their_meaning_into_the_arrays():

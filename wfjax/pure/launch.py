@@ -1,5 +1,6 @@
 """The pure forms of `launch` and `launch-cmle`. What the references say of a product comes in as a setting."""
 
+from operator import attrgetter
 from typing import Any
 
 import jax
@@ -11,14 +12,14 @@ from wfjax.models.drifting.clock import Clock
 from wfjax.models.drifting.outlook import Attrition
 from wfjax.models.history import History
 from wfjax.models.launch.bounded import BoundedProcess, RateBounds
-from wfjax.models.launch.intensity import LATEST_DRIFT, Intensity, prior_blocks
+from wfjax.models.launch.intensity import Intensity, prior_blocks
 from wfjax.models.launch.kernels import no_kernels
 from wfjax.models.launch.posterior import GUESSED_SHOCK, Launch, LaunchPrior
 from wfjax.models.launch.references import LaunchBounds
 from wfjax.models.prior import Normal, weak_prior
-from wfjax.models.user_arrays import float_array
-from wfjax.pure.building import Built
+from wfjax.pure.building import Built, check_prior
 from wfjax.registry import Entry
+from wfjax.solvers.arrays import float_array
 
 
 def build_launch(
@@ -29,23 +30,20 @@ def build_launch(
     # A curve works out its weak prior with JAX, from made-up data that must stay concrete.
     with jax.ensure_compile_time_eval():
         blocks = prior_blocks(curve, 12 / history.periods_per_year)
-    weak = Normal(*map(jnp.asarray, weak_prior(blocks)))
-    if prior is None:
-        belief = weak
-        between_portfolios = jnp.array([deviation for block in blocks for deviation in block.between_portfolios])
-        shared = jnp.diag(between_portfolios**2)
-    else:
-        belief = _checked_prior(prior, len(weak.mean))
-        shared = jnp.zeros_like(belief.covariance)
+    weak = weak_prior(blocks)
+    belief = check_prior(prior, weak, history)
+    # One product alone shares nothing with others.
+    shared = jnp.zeros_like(belief.covariance)
     given = LaunchPrior(
         belief=belief,
         kernels=no_kernels(curve.size),
         shared_covariance=shared,
-        shared_drift=shared[LATEST_DRIFT, LATEST_DRIFT],
+        shared_drift=jnp.zeros((), shared.dtype),
         shock=jnp.asarray(GUESSED_SHOCK, shared.dtype),
-        attrition=Attrition(*jnp.zeros(2)),
+        attrition=Attrition(*jnp.zeros(2, shared.dtype)),
     )
-    return Built(Launch(Intensity(curve, Clock.of(history)), jnp.asarray(weak.covariance)), (given,))
+    model = Launch(Intensity(curve, Clock.of(history)), jnp.asarray(weak.covariance, shared.dtype))
+    return Built(model, (given,), converged=attrgetter("converged"), posterior=attrgetter("posterior"))
 
 
 def build_launch_cmle(
@@ -55,25 +53,14 @@ def build_launch_cmle(
     if bounds is None:
         cells = len(history.edges) - 1
         bounds = (jnp.zeros(cells), jnp.full(cells, jnp.inf))
-    return Built(BoundedProcess(find_curve(curve)), (_checked_bounds(bounds),))
-
-
-def _checked_prior(prior: Any, size: int) -> Normal:
-    if not (isinstance(prior, tuple | list) and len(prior) == 2):
-        raise InputError("prior: give a Normal, or a pair of its mean and covariance")
-    mean, covariance = (float_array(part, "prior") for part in prior)
-    if mean.shape != (size,) or covariance.shape != (size, size):
-        raise InputError(
-            f"prior: this model has {size} coordinates, but the mean has shape {mean.shape} "
-            f"and the covariance {covariance.shape}"
-        )
-    return Normal(mean, covariance)
+    model = BoundedProcess(find_curve(curve))
+    return Built(model, (_checked_bounds(bounds),), ("history", "bounds"), converged=attrgetter("process.converged"))
 
 
 def _checked_bounds(bounds: Any) -> RateBounds:
     if not (isinstance(bounds, LaunchBounds) or (isinstance(bounds, tuple | list) and len(bounds) == 2)):
         raise InputError("bounds: give the result of launch_bounds, or a pair of lower and upper rates by age")
-    lower, upper = (float_array(part, "bounds") for part in bounds[:2])
+    lower, upper = (float_array(part, "bounds", dtype=float) for part in bounds[:2])
     if lower.ndim != 1 or lower.shape != upper.shape or not len(lower):
         raise InputError(f"bounds: shapes {lower.shape} and {upper.shape} are not one product's rates by age")
     applies = jnp.asarray(bounds.applies) if isinstance(bounds, LaunchBounds) else jnp.array(True)

@@ -7,7 +7,7 @@ from wfjax.arguments import check_horizon, whole_number
 from wfjax.errors import InputError
 from wfjax.models.demand.heuristic import RANGES, Heuristic, HeuristicFit, Tuning, check_kernel, fit_heuristic
 from wfjax.models.demand.launched import before_launch
-from wfjax.models.user_arrays import float_array, one_number
+from wfjax.solvers.arrays import float_array, one_number
 from wfjax.solvers.svr import SVRStatus
 
 
@@ -61,7 +61,7 @@ def forecast_demand(
     numbers = {name: one_number(value, name, RANGES[name]) for name, value in given.items() if value is not None}
     tuning = Tuning(**numbers)
     rules = Heuristic(1, check_horizon(horizon), whole_number(lags, "lags"), check_kernel(kernel, tuning))
-    series = float_array(values, "values")
+    series = float_array(values, "values", dtype=float)
     if series.ndim != 1:
         raise InputError(f"values: give one series, not an array of shape {series.shape}; jax.vmap takes several")
     if len(series) < rules.shortest:

@@ -116,7 +116,9 @@ def _loss(point: Coordinates, curve: Curve, totals: AgeTotals, _: RateBounds) ->
 def _violations(point: Coordinates, curve: Curve, totals: AgeTotals, bounds: RateBounds) -> Float[Array, " constraint"]:
     """Return how far the rates pass their bounds. On the log scale that is relative, and nearly linear."""
     log_rates = jnp.log(curve.rates(point, age_edges(len(bounds.lower), totals.timing)))
-    below = jnp.log(bounds.lower) - log_rates
-    above = log_rates - jnp.log(bounds.upper)
-    # Where there is no limit these are minus infinity, which the solver cannot use.
-    return jnp.maximum(jnp.concatenate([below, above]), -100)
+    no_lower = bounds.lower == 0
+    no_upper = bounds.upper == np.inf
+    below = jnp.log(jnp.where(no_lower, 1, bounds.lower)) - log_rates
+    above = log_rates - jnp.log(jnp.where(no_upper, 1, bounds.upper))
+    # Where there is no limit these would be minus infinity, which neither the solver nor a gradient can use.
+    return jnp.where(jnp.append(no_lower, no_upper), -100, jnp.maximum(jnp.append(below, above), -100))

@@ -29,8 +29,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from wfjax.arguments import LONGEST_HORIZON
 from wfjax.errors import InputError
-from wfjax.models.user_arrays import float_array, one_count, one_number
 from wfjax.settings import Count, Number
+from wfjax.solvers.arrays import float_array, one_count, one_number
 
 # The default K: the paper's longest horizon.
 LOOK_AHEAD = 24
@@ -106,8 +106,8 @@ def launch_bounds(
         >>> bounds.lower[bounds.applies].tolist(), bounds.upper[bounds.applies].tolist()
         ([3.0, 3.0], [4.0, 4.0])
     """
-    own = float_array(rates, "rates")
-    theirs = float_array(references, "references")
+    own = float_array(rates, "rates", dtype=float)
+    theirs = float_array(references, "references", dtype=float)
     if own.ndim != 1 or theirs.ndim != 2 or not 0 < len(own) <= theirs.shape[1]:
         raise InputError(
             f"rates of shape {own.shape} and references of shape {theirs.shape} are not one product's rates by age, "

@@ -19,8 +19,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from wfjax.arguments import one_of, whole_number
 from wfjax.models.history import age_edges
-from wfjax.models.user_arrays import float_array, one_number
 from wfjax.settings import Number
+from wfjax.solvers.arrays import float_array, one_number
 
 POSITIVE = Number(0)
 
@@ -87,7 +87,7 @@ def population(
     has_width = np.diff(age_edges(cells, timing)) > 0
     valid = (mean > 0) & (cv > 0) & (limit > 0) & (cover > 0)
     share = within_mileage * within_time * has_width * jnp.where(valid, 1, jnp.nan)
-    return float_array(units, "units")[..., None] * share
+    return float_array(units, "units", dtype=float)[..., None] * share
 
 
 def _cell_ages(cells: int, timing: str) -> tuple[Float[np.ndarray, "age node"], Float[np.ndarray, "age node"]]:

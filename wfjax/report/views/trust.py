@@ -21,6 +21,7 @@ MEANINGS = {
     "rescued": "The first solver stalled, and the second finished the fit.",
     "not converged": "The solver stopped short of the best fit.",
     "failed": "The model gave no usable forecast.",
+    "diverged": "The forecast fed on itself and ran away.",
     "intermittent": "Many periods have no demand.",
     "too short": "There are too few periods for the model.",
     "constant": "Every value is the same.",

@@ -97,7 +97,7 @@ def test_launch_alone_is_near_the_plain_fit_in_single_precision_with_padding(cla
         (lambda: launch_bounds([1, 2, 3], [[1, 2]]), "a row at least as long"),
         (lambda: launch_bounds([1, 2, 3], [[1, 2, 3]], cutoff=2), "cutoff: 2"),
         (lambda: launch_bounds([1, 2, 3], [[1, 2, 3]], look_ahead=2.5), "look_ahead: 2.5"),
-        (lambda: forecast_of(build_launch, [1, 2], prior=(np.zeros(2), np.eye(2))), "prior: this model has"),
+        (lambda: forecast_of(build_launch, [1, 2], prior=(np.zeros(2), np.eye(2))), "prior: mean: give shape"),
         (lambda: forecast_of(build_launch_cmle, [1, 2], bounds=([0, 0], [1, 1, 1])), "bounds: shapes"),
         (lambda: wfjax.fit(age_table(np.ones((2, 6), int), [6, 6]), "launch-cmle", look_ahead=0), "look-ahead: 0"),
     ],
