@@ -46,7 +46,7 @@ class Model:
     """A claims model with its settings, from `wfjax.pure.model`.
 
     It is a pytree whose leaves are the arrays among the settings that you gave, and nothing else. So `jax.vmap` can
-    map over it, `jax.grad` can differentiate in it, and optax can update it.
+    map over it, `jax.grad` can differentiate in it, and optax can update it. Call `fit`, and then `predict`.
 
     Attributes:
         name: The model's name.
@@ -128,8 +128,8 @@ def model(name: str = "auto", **settings: Any) -> Model:
             - `auto`, `dynamic`, `launch`: `curve`, and `prior`, a `Normal` such as another fit's `posterior`. The last
               two take the Weibull by default.
             - `launch-cmle`: `curve` (the Weibull by default), and `bounds` from `launch_bounds`.
-            - The SVR models and the networks: what their `grid` takes, and `form`, `tuning`, `seed` and `inputs`, an
-              array by age and input.
+            - The SVR models and the networks: what their `grid` takes, `seed`, and whichever of `form`, `tuning`,
+              `look_ahead` and `inputs` they take in `wfjax.fit`. Here `inputs` is an array by age and input.
 
     Returns:
         A `Model`.

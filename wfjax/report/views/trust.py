@@ -21,6 +21,8 @@ MEANINGS = {
     "rescued": "The first solver stalled, and the second finished the fit.",
     "not converged": "The solver stopped short of the best fit.",
     "failed": "The model gave no usable forecast.",
+    "sparse cells": "Most cohorts make no claim in most periods, so this model would forecast none.",
+    "too many cells": "The history is too long for this model.",
     "diverged": "The forecast fed on itself and ran away.",
     "intermittent": "Many periods have no demand.",
     "too short": "There are too few periods for the model.",
