@@ -79,6 +79,10 @@ def test_draws_intervals_moments_and_reserves_agree(stacked):
     np.testing.assert_allclose(runoff["claims"], stacked.overall.mean[:12])
 
 
+def test_a_shorter_horizon_has_the_same_first_draws(stacked):
+    assert (stacked.fit.forecast(5).draws() == stacked.draws()[..., :5]).mean() > 0.99
+
+
 def test_a_stated_belief_is_not_watered_down(portfolio, stacked):
     believed = wfjax.fit(portfolio, bayes=True, prior="0.1% in a year within a factor of 1.5")
     assert set(believed.to_frame()["model"]) == {"dynamic"}

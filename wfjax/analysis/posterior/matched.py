@@ -22,6 +22,8 @@ Square = Float[np.ndarray, "period period"]
 
 # Below this mean, a period's variance beyond count noise is lost in rounding, and could never show in its counts.
 LEAST_MEAN = 1e-4
+# Makes a singular covariance of logs positive definite, and is far too small to show.
+JITTER = 1e-9
 # Times that the paths of non-repairable units are cut to the units left, and scaled back to their means.
 CUTTING_ROUNDS = 20
 
@@ -42,12 +44,14 @@ def matched_paths(
     mean = np.asarray(prediction.mean, float)
     chance, factor, clump_size, units = scatter
     loadings, own = _log_moments(prediction, scatter)
-    logs = loadings[:, None] * common + own @ random.standard_normal((len(mean), len(common)))
+    # With a stream for each factor and a triangular root, a longer horizon leaves the earlier periods' draws alone.
+    for_logs, for_clumps = random.spawn(2)
+    logs = loadings[:, None] * common + own @ for_logs.standard_normal((len(mean), len(common)))
     # As near to the right number of draws as can be take the spike to last.
     lasts = (random.permutation(len(common)) + random.random()) < chance * len(common)
     paths = _with_means(np.exp(logs) * np.where(lasts, factor, 1), mean)
     if clump_size > 1:
-        paths = random.gamma(paths / (clump_size - 1), clump_size - 1)
+        paths = for_clumps.gamma(paths / (clump_size - 1), clump_size - 1)
     for _ in range(CUTTING_ROUNDS):
         if paths.sum(axis=0).max() <= units:
             break
@@ -56,7 +60,7 @@ def matched_paths(
 
 
 def _log_moments(prediction: Prediction, scatter: Scatter) -> tuple[Float[np.ndarray, " period"], Square]:
-    """Return the log factor's loadings on the common shock, and a root of the rest of its covariance."""
+    """Return the log factor's loadings on the common shock, and a triangular root of the rest of its covariance."""
     mean, covariance, shared = (np.asarray(values, float) for values in prediction)
     chance, factor, clump_size, units = scatter
     inverse = (mean > LEAST_MEAN) / np.maximum(mean, LEAST_MEAN)
@@ -71,7 +75,8 @@ def _log_moments(prediction: Prediction, scatter: Scatter) -> tuple[Float[np.nda
     loadings = np.sqrt(shared_variances)
     # What is left need not be a covariance. Its negative eigenvalues are dropped, and each period keeps its variance.
     root = symmetric_root(logs - np.outer(loadings, loadings))
-    return loadings, root * np.sqrt((variances - shared_variances) / ((root**2).sum(axis=1) + 1e-30))[:, None]
+    root *= np.sqrt((variances - shared_variances) / ((root**2).sum(axis=1) + 1e-30))[:, None]
+    return loadings, np.linalg.cholesky(root @ root.T + JITTER * np.eye(len(mean)))
 
 
 def _with_means(paths: Paths, mean: Float[np.ndarray, " period"]) -> Paths:
