@@ -100,7 +100,7 @@ def run(quick: bool) -> dict:
     header = ["model", "products", "claims in the first year", *LAWS, "rerun", "flagged"]
     print_table("Simulation-based calibration: p-values of uniform ranks", header, rows)
 
-    cases = {"nhpp": {"model": "nhpp"}} | ({} if quick else {"dynamic, on claims that drift 5% a month": {"drift": 0.05}})
+    cases = {"nhpp": {"model": "nhpp"}} | ({} if quick else {"dynamic, with 5% drift a month": {"drift": 0.05}})
     found = {name: coverage(300, **options) for name, options in cases.items()}
     rows = [[name, f"{held:.1%}", *troubles(fits)] for name, (held, fits) in found.items()]
     print_table("90% intervals of the 12-month total, 300 simulated products", ["model", "held", *header[-2:]], rows)
