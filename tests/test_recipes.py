@@ -23,6 +23,7 @@ EXPECTED = {"wearing": UNITS * np.diff(RATE * np.expm1(GROWTH * AGES) / GROWTH),
 SCRIPT = f"""
 import os
 
+import jax
 import wfjax
 
 assert wfjax.__file__.startswith(os.getcwd())
@@ -41,6 +42,11 @@ for name, arguments in {{
         wfjax.reserve(fit, cost={COST}).to_frame().write_csv(name + "-reserve.csv")
         backtest = wfjax.backtest(portfolio, {{name: arguments}}, horizon=6, origins=1)
         backtest.to_frame("cases").write_csv(name + "-backtest.csv")
+
+history, future = jax.tree.map(lambda leaf: leaf[0], portfolio.to_arrays(12))
+model = wfjax.pure.model("last-year")
+total = model.predict(model.fit(history), history, future).mean.sum()
+assert abs(total / (history.claims[-12:].sum() + 0.5) - 1) < 1e-4
 """
 
 

@@ -24,11 +24,15 @@ class Number(NamedTuple):
     most: float = math.inf
     least_allowed: bool = False
 
+    def holds(self, values: Any) -> Any:
+        """Say whether a number, or each of an array's, is in the range."""
+        return (values >= self.least if self.least_allowed else values > self.least) & (values <= self.most)
+
     def check(self, value: Any, name: str) -> float:
         number = _as_number(value)
         if isinstance(number, Real) and not isinstance(number, bool) and math.isfinite(number):
             number = float(number)
-            if self.least < number <= self.most or (self.least_allowed and number == self.least):
+            if self.holds(number):
                 return number
         lowest = f"of {self.least:g} or more" if self.least_allowed else f"above {self.least:g}"
         highest = f" and at most {self.most:g}" if self.most < math.inf else ""

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import wfjax
-from tests.pure.differences import refused_inputs, wrong_gradients
+from tests.pure.differences import UNOPTIMISED, refused_inputs, wrong_gradients
 from wfjax import pure
 from wfjax.registry import MODELS
 
@@ -67,8 +67,7 @@ def by_name(name, refused=(), fixed=None, **settings):
 
 
 def process(history, future, theta, rule=None):
-    fitted, prediction = forecast(pure.PoissonProcess("loglogistic", theta=theta, theta_rule=rule), history, future)
-    return fitted._replace(losses=None), prediction
+    return forecast(pure.PoissonProcess("loglogistic", theta=theta, theta_rule=rule), history, future)
 
 
 def bowl(point, centre):
@@ -231,3 +230,42 @@ def test_a_search_that_has_not_converged_has_no_number_for_a_gradient():
         return pure.minimize(bowl, [4, 4], (-5, 5), centre, max_steps=2).params[0]
 
     assert np.isnan(jax.jit(jax.grad(best))(jnp.ones(2))).all()
+
+
+def test_a_product_with_no_sales_is_flagged_and_leaves_the_others_gradient_alone():
+    history = pure.History(np.array([[1000] * 4, [0] * 4]), np.array([[10, 12, 20, 25], [0] * 4]))
+
+    def first_mean(theta):
+        run = partial(forecast, pure.model("wnhpp", curve="constant", theta=theta))
+        fitted, prediction = jax.vmap(run)(history, np.full((2, 1), 1000))
+        return prediction.mean[0, 0], fitted.converged
+
+    def weighted_mean(theta):
+        return jnp.average(history.claims[0], weights=1 - (1 - theta) ** np.arange(1, 5))
+
+    run = jax.jit(jax.value_and_grad(first_mean, has_aux=True), compiler_options=UNOPTIMISED)
+    (_, converged), slope = run(0.3)
+    assert converged.tolist() == [True, False]
+    assert slope == pytest.approx(float(jax.grad(weighted_mean)(0.3)), rel=1e-4)
+    # An optimiser may step out of theta's range.
+    for theta in (0.0, 1.5):
+        (mean, converged), slope = run(theta)
+        assert np.isnan([mean, slope]).all()
+        assert not converged.any()
+
+
+def test_constraints_that_repeat_each_other_have_a_gradient():
+    def best(limit):
+        return pure.minimize_constrained(lambda x: (x[0] - 3) ** 2, lambda x: jnp.tile(x - limit, 3), [0], (-5, 5))
+
+    assert jax.jit(jax.grad(lambda limit: best(limit).params[0]))(1.0) == pytest.approx(1)
+
+
+def test_a_choice_of_curve_by_product_can_be_differentiated_through_vmap():
+    """It is only traced here, since it takes a minute to compile."""
+    products = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), product())
+
+    def total(theta):
+        return jax.vmap(partial(forecast, pure.model("wnhpp", theta=theta)))(*products)[1].mean.sum()
+
+    assert jax.eval_shape(jax.grad(total), 0.3).shape == ()

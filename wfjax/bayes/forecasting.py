@@ -14,7 +14,7 @@ from wfjax.bayes.process import Process
 from wfjax.errors import InputError
 from wfjax.models.drifting.outlook import Attrition
 from wfjax.models.history import History
-from wfjax.models.prediction import by_cohort, check_future
+from wfjax.models.prediction import by_cohort, check_arrays
 
 
 def forecast(
@@ -77,8 +77,7 @@ def _coming_claims(
     future: ArrayLike,
     key: PRNGKeyArray,
 ) -> Int[Array, "draw horizon"]:
-    history = history.checked()
-    future = check_future(future, history)
+    history, future = check_arrays(history, future)
     path_key, count_key = jax.random.split(key)
     zero = jnp.zeros(())
     # There is no portfolio here, to share shocks or a prior with, or to show how fast units leave.

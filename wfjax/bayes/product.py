@@ -16,7 +16,7 @@ from wfjax.bayes.process import Process
 from wfjax.bayes.unconstrained import Unconstrained
 from wfjax.models.likelihood import Scalar
 from wfjax.models.prior import Normal
-from wfjax.solvers.box import Solution, minimize
+from wfjax.solvers.box import Solution, Starts, minimize_from
 
 # The model's sample sites in one vector, as NumPyro unconstrains them: `deviations`, then the stated parameters.
 Sites = Float[Array, " site"]
@@ -94,8 +94,8 @@ def prior_centre(process: Process, stated: Stated) -> Float[np.ndarray, " site"]
 
 
 def find_mode(target: Target, start: Sites) -> Solution:
-    reach = jnp.full_like(start, FARTHEST_SITE)
-    return minimize(potential, start, (-reach, reach), target)
+    reach = jnp.full_like(start[None], FARTHEST_SITE)
+    return minimize_from(potential, Starts(start[None], -reach, reach), target)
 
 
 def coordinates_at(sites: Sites, target: Target) -> Unconstrained:

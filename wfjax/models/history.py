@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from wfjax.arguments import one_of
 from wfjax.errors import InputError
+from wfjax.solvers.arrays import float_array
 
 # By timing: how far into its sale period a unit enters service, on average.
 _LEAD = {"start": 0.0, "spread": 0.5, "end": 1.0}
@@ -87,12 +88,12 @@ class History:
         return age_edges(np.shape(self.exposure)[-1], self.timing)
 
     def checked(self, *, claims_needed: bool = True) -> "History":
-        """Return a user's history as one product's grids of floats, or say what is wrong with its shapes."""
+        """Return a user's history as one product's grids in the precision that is set, or refuse its shapes."""
         one_of(self.timing, "timing", _LEAD)
         if self.claims is None and claims_needed:
             raise InputError("history: its claims are None, which only a NumPyro model can simulate")
-        exposure = jnp.asarray(self.exposure)
-        claims = exposure if self.claims is None else jnp.asarray(self.claims)
+        exposure = float_array(self.exposure, "history: exposure", dtype=float)
+        claims = exposure if self.claims is None else float_array(self.claims, "history: claims", dtype=float)
         if claims.shape != exposure.shape:
             raise InputError(f"history: exposure has shape {exposure.shape}, but claims {claims.shape}")
         if exposure.ndim not in (1, 2) or not exposure.size:
@@ -100,8 +101,7 @@ class History:
                 f"history: shape {exposure.shape} is not one product's (periods, ages) or (periods,); "
                 "use jax.vmap for several products"
             )
-        dtype = jnp.result_type(exposure, claims, float)
-        exposure, claims = (_as_grid(values.astype(dtype)) for values in (exposure, claims))
+        exposure, claims = map(_as_grid, (exposure, claims))
         return replace(self, exposure=exposure, claims=None if self.claims is None else claims)  # type: ignore[arg-type]
 
     @property

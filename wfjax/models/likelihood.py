@@ -105,7 +105,9 @@ def check_likelihood(
     """Return a public likelihood's arguments as floats whose shapes agree. `by_period` is all ones by default."""
     history = history.checked()
     periods, ages = history.claims.shape
-    rates = float_array(rates, "rates", (ages,))
+    rates = float_array(rates, "rates")
+    # One rate serves for all ages.
+    rates = jnp.full(ages, rates.ravel()) if rates.size == 1 else float_array(rates, "rates", (ages,))
     by_period = jnp.ones(periods, rates.dtype) if by_period is None else by_period
     return rates, history, float_array(by_period, name, (periods,))
 
@@ -221,7 +223,7 @@ def recency_weights(period_numbers: Float[Array, " period"], theta: ArrayLike) -
 
     Returns:
         The weights, of shape (periods,). They sum to 1, so multiply them by the number of periods if the likelihood's
-        curvature is to give standard errors or a posterior.
+        curvature is to give standard errors or a posterior. They are NaN if theta is out of its range.
 
     Examples:
         >>> import jax.numpy as jnp
@@ -240,4 +242,5 @@ def recency_weights(period_numbers: Float[Array, " period"], theta: ArrayLike) -
     decay = jnp.where(theta == 1, 1 - theta, 0)
     equal = (period_numbers > 0) - decay * (period_numbers == 1) - decay**2 * (period_numbers == 2)
     weights = jnp.where(unequal, geometric_cdf, equal)
-    return weights / jnp.maximum(weights.sum(), jnp.finfo(weights.dtype).tiny)
+    total = jnp.where(weights.any(), weights.sum(), 1)
+    return weights / jnp.where((theta > 0) & (theta <= 1), total, jnp.nan)

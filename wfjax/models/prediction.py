@@ -16,6 +16,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from wfjax.errors import InputError
 from wfjax.models.history import History
+from wfjax.solvers.arrays import float_array
 
 # Units under cover by coming period and age, before coming claims take non-repairable units away.
 Future = Float[Array, "horizon age+horizon"]
@@ -35,21 +36,21 @@ class Prediction(NamedTuple):
     shared: Float[Array, " horizon"] | None = None
 
 
-def check_future(future: ArrayLike, history: History, *, wider: bool = False) -> Future:
-    """Return a user's coming units as a grid of floats that continues a checked history, or say what is wrong.
+def check_arrays(history: History, future: ArrayLike, *, wider: bool = False) -> tuple[History, Future]:
+    """Return a user's history and the coming units that continue it as grids of floats, or say what is wrong.
 
-    A vector is the papers' N in the coming periods. With `wider`, further ages may follow those that are needed.
+    After vectors, a vector is the papers' N. With `wider`, further ages may follow those that are needed.
     """
-    units = jnp.asarray(future, history.exposure.dtype)
-    periods, ages = history.exposure.shape
-    if units.ndim == 1 and units.size:
-        if periods != ages:
-            raise InputError(f"future: a vector continues a history of vectors, not one of shape {(periods, ages)}")
-        return jnp.pad(jnp.diag(units), ((0, 0), (ages, 0)))
+    has_vectors = jnp.asarray(history.exposure).ndim == 1
+    history = history.checked()
+    units = float_array(future, "future", dtype=history.exposure.dtype)
+    ages = history.exposure.shape[1]
+    if has_vectors and units.ndim == 1 and units.size:
+        return history, jnp.pad(jnp.diag(units), ((0, 0), (ages, 0)))
     if units.ndim == 2 and units.size:
         spare = units.shape[1] - ages - len(units)
         if spare == 0 or (wider and spare > 0):
-            return units
+            return history, units
     raise InputError(
         f"future: shape {units.shape} is not (horizon, {ages} + horizon). Its columns are the history's {ages} ages, "
         "and one more for each coming period, in which the oldest units grow older"

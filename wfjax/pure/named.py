@@ -13,7 +13,7 @@ from wfjax.errors import InputError
 from wfjax.models.curves import Curve, find_curve
 from wfjax.models.history import History
 from wfjax.models.poisson.process import THETA_RULES
-from wfjax.models.prediction import Prediction, check_future
+from wfjax.models.prediction import Prediction, check_arrays
 from wfjax.models.prior import Normal
 from wfjax.pure.building import Built, find_builder
 from wfjax.registry import MODELS, Entry, find_entry
@@ -24,13 +24,24 @@ from wfjax.solvers.gradients import refuse_gradient
 SMALLEST_SIZE = 16
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Maker:
+    """What a fit's state means. Another model could read it without an error, and forecast wrongly."""
+
+    name: str
+    fixed: tuple[tuple[str, Any], ...]
+    size: tuple[int, ...]  # of the history
+
+
 class Fitted(NamedTuple):
-    """One product's fit, from `Model.fit`. Its other field serves `Model.predict`.
+    """One product's fit, from `Model.fit`. Its other fields serve `Model.predict`.
 
     Attributes:
         estimates: Numbers by name: the model's columns of fits.csv, such as `shape`, `shape_se` and `log_likelihood`.
             NaN stands for a blank cell.
-        converged: Whether the model's solver reached its optimum. True where the model has none.
+        converged: Whether the model's solver reached its optimum, if it has one. False too if a traced setting is out
+            of its range, which makes the forecast NaN, or if a model without a prior has had no unit at risk.
         posterior: For the pooled models, a `Normal` in the coordinates of their setting `prior`. Otherwise None.
     """
 
@@ -38,6 +49,7 @@ class Fitted(NamedTuple):
     converged: Bool[Array, ""]
     posterior: Normal | None
     state: PyTree
+    maker: _Maker
 
 
 @jax.tree_util.register_dataclass
@@ -109,8 +121,10 @@ class Model:
         """
         if not isinstance(fitted, Fitted) or np.ndim(fitted.converged):
             raise InputError("fitted: give what `fit` returned for one product; use jax.vmap for several")
-        history = history.checked()
-        return _predict(self, fitted, history, check_future(future, history))
+        history, future = check_arrays(history, future)
+        if fitted.maker != _Maker(self.name, self.fixed, history.claims.shape):
+            raise InputError("fitted: it is the fit of another model, other settings, or a history of another shape")
+        return _predict(self, fitted, history, future)
 
 
 def model(name: str = "auto", **settings: Any) -> Model:
@@ -204,11 +218,14 @@ def _checked_setting(name: str, value: Any) -> Any:
 
 @jax.jit
 def _fit(model: Model, history: History) -> Fitted:
-    built, history = _build(model, history)
-    state = built.model.fit(history, *built.given)
+    built, square = _build(model, history)
+    state = built.model.fit(square, *built.given)
     columns = built.model.describe(jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], state))
     estimates = {name: jnp.ravel(column)[0] for name, column in columns.items()}
-    return Fitted(estimates, jnp.asarray(built.converged(state)), built.posterior(state), state)
+    posterior = built.posterior(state)
+    informed = history.exposure.any() | (posterior is not None)
+    converged = _in_range(model) & informed & built.converged(state)
+    return Fitted(estimates, converged, posterior, state, _Maker(model.name, model.fixed, history.claims.shape))
 
 
 @jax.jit
@@ -216,8 +233,15 @@ def _predict(model: Model, fitted: Fitted, history: History, future: Float[Array
     built, square = _build(model, history)
     added_ages = square.claims.shape[1] - history.claims.shape[1]
     mean, covariance, _ = built.model.predict(fitted.state, square, jnp.pad(future, ((0, 0), (0, added_ages))))
+    factor = jnp.where(_in_range(model), 1, jnp.nan)
     # One product alone shares no shocks with others.
-    return Prediction(mean, covariance)
+    return Prediction(factor * mean, factor * covariance)
+
+
+def _in_range(model: Model) -> Bool[Array, ""]:
+    """Check the settings as the program runs, since an optimiser may have moved them."""
+    ranges = {name: kind for name, kind in SETTINGS.items() if isinstance(kind, Number) and name in model.settings}
+    return jnp.array([kind.holds(model.settings[name]).all() for name, kind in ranges.items()], bool).all()
 
 
 def _build(model: Model, history: History) -> tuple[Built, History]:

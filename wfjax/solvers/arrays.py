@@ -21,6 +21,8 @@ def float_array(value: Any, name: str, shape: tuple[int | None, ...] | None = No
         array = jnp.asarray(value if isinstance(value, jax.Array | list | tuple) else np.array(value))
     except (TypeError, ValueError) as error:
         raise InputError(f"{name}: this is not an array of numbers") from error
+    if shape == () and array.shape == (1,):
+        array = array[0]
     if shape is not None and not _fits(array.shape, shape):
         wanted = f"shape {str(shape).replace('None', 'n')}" if shape else "one number"
         raise InputError(f"{name}: give {wanted}, not an array of shape {array.shape}; jax.vmap takes several")

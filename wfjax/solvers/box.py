@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from wfjax.arguments import one_of
@@ -29,7 +30,8 @@ class Solution(NamedTuple):
         value: The objective there.
         curvature: Its Hessian there, or the stand-in that `quadratic` gives, of shape (n, n). For a negative
             log-likelihood with no parameter on a bound, the inverse estimates the covariance of `params`.
-        converged: Whether a Newton step from there would gain at most 1e-6, beyond rounding error.
+        converged: Whether a Newton step from there would gain at most 1e-6, beyond rounding error, and it is no
+            peak or saddle.
         steps: The number of iterations.
     """
 
@@ -59,7 +61,8 @@ def minimize(
 ) -> Solution:
     """Minimise a smooth function of a few parameters inside a box.
 
-    The search is local. It works under `jit`, `vmap` and `grad`, in the precision of `start`.
+    The search is local. It works under `jit`, `vmap` and `grad`, in the precision of `start`. Its tolerance is
+    absolute, as suits a log-likelihood, so scale the objective until a gain of 1e-6 does not matter.
 
     Args:
         fun: The objective, `fun(params, *args)`, which returns a scalar.
@@ -104,6 +107,11 @@ def minimize(
         solver=solver,
         max_steps=max_steps,
     )
+    # A start on a peak or a saddle has nothing to gain from a Newton step either.
+    free = (found.params > lower) & (found.params < upper)
+    eigenvalues = jnp.linalg.eigvalsh(jax.lax.stop_gradient(jnp.where(free[:, None] & free, found.curvature, 0)))
+    is_minimum = eigenvalues[0] >= -(jnp.finfo(start.dtype).eps ** 0.5) * eigenvalues[-1]
+    found = found._replace(converged=found.converged & is_minimum & (lower <= upper).all())
     return nan_gradient_unless(found.converged, found)
 
 
@@ -116,6 +124,9 @@ def check_box(start: ArrayLike, bounds: tuple[ArrayLike, ArrayLike]) -> tuple[Ve
     sides = [jnp.asarray(side, point.dtype) for side in bounds]
     if len(sides) != 2 or any(side.shape not in ((), (1,), point.shape) for side in sides):
         raise InputError(f"bounds: give (lower, upper), each a number or of the start's shape, {point.shape}")
+    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(bounds))
+    if not is_traced and np.greater(*bounds).any():
+        raise InputError("bounds: a lower bound is above its upper bound")
     lower, upper = (jnp.broadcast_to(side, point.shape) for side in sides)
     return point, (lower, upper)
 
@@ -168,6 +179,9 @@ def search_box(
         params, state = BoxNewton(fun, quadratic, max_steps, implicit_diff=False).run(start, bounds, *args)
         local = state.local
         gain = state.error
+        if params.dtype == jnp.float32:
+            # Rounding hides the last step's gain in the objective, but the gradient still shows that step.
+            params = jnp.where(gain <= CONVERGED_GAIN, state.trial, params)
     else:
         # jaxopt's defaults, 50 steps to a tolerance of 1e-3, stop well short of the optimum.
         lbfgsb = LBFGSB(

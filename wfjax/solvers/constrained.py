@@ -60,7 +60,7 @@ def minimize_constrained(
     """Minimise a smooth function of a few parameters inside a box, under inequality constraints.
 
     The search is local. It works under `jit`, `vmap` and `grad`, in the precision of `start`. Constraints are met to
-    1e-7 in double precision, so scale them to be relative.
+    1e-7 in double precision, so scale them to be relative. Scale the objective as for `minimize`.
 
     Args:
         fun: The objective, `fun(params, *args)`, which returns a scalar.

@@ -30,10 +30,11 @@ def _root_tangent(conditions: Callable[..., Array], inputs: tuple, changes: tupl
     root = as_root(conditions, *inputs)
     data = inputs[1:]
     in_root = jax.jacfwd(conditions)(root, *data)
-    # An unknown that no condition involves stays where it is.
-    in_root += jnp.diag(~in_root.any(axis=1))
+    inverse = jnp.linalg.inv(in_root)
+    # Conditions may repeat each other, or leave an unknown out. The root then moves as little as they allow.
+    inverse = jnp.where(jnp.isfinite(inverse).all(), inverse, jnp.linalg.pinv(in_root))
     _, from_data = jax.jvp(partial(conditions, root), data, changes[1:])
-    return root, -jnp.linalg.solve(in_root, from_data)
+    return root, -inverse @ from_data
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -15,7 +15,6 @@ from wfjax.analysis.groups import (
     data_status,
     fallback_groups,
     fit_groups,
-    in_row_order,
     load_histories,
     padded_sizes,
 )
@@ -61,13 +60,24 @@ def fit_poisson_rows(portfolio: Portfolio, wanted: Rows, options: FitOptions) ->
 
 def _validation(portfolio: Portfolio, solved: list[Group], thetas: Float[np.ndarray, " theta"]) -> pl.DataFrame:
     """List each theta's loss, for the products that had enough data to be fitted."""
-    rows = np.sort([row for group in solved for row in group.rows])
-    losses = np.zeros((0, len(thetas)))
-    chosen = np.zeros(0)
-    if solved:
-        losses, chosen = in_row_order(solved, lambda fitted: (fitted.losses, fitted.theta))
-    places = np.abs(chosen[:, None] - thetas).argmin(axis=1)
-    return validation_table([portfolio.products[row] for row in rows], {"theta": thetas}, losses, places)
+    losses = np.zeros((len(portfolio.products), len(thetas)))
+    chosen = np.full(len(losses), -1)
+    for group in solved:
+
+        def load(chunk: Rows, group: Group = group) -> History:
+            return load_histories(portfolio, group.rows[chunk], group.size)[0]
+
+        count = len(group.rows)
+        losses[group.rows] = map_rows(
+            _losses, group.model, load, count, lanes=group.model.lanes, label="Scoring thetas"
+        )
+        chosen[group.rows] = np.abs(group.fitted.theta[:, None] - thetas).argmin(axis=1)
+    rows = np.flatnonzero(chosen >= 0)
+    return validation_table([portfolio.products[row] for row in rows], {"theta": thetas}, losses[rows], chosen[rows])
+
+
+def _losses(model: PoissonProcess, history: History) -> Any:
+    return model.losses(history)
 
 
 def assign_curves(portfolio: Portfolio, rows: Rows, curve: str | Curve) -> list[tuple[Curve, Rows]]:

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from wfjax.models.prior import Block, Normal
+from wfjax.models.prior import Block, Normal, weak_prior
 
 Matrix = Float[np.ndarray, "coordinate coordinate"]
 Parents = Int[np.ndarray, " member"]
@@ -83,7 +83,7 @@ class Pool(NamedTuple):
     @property
     def default(self) -> Normal:
         """The prior of a product when nothing is known of any."""
-        return Normal(np.concatenate([block.mean for block in self.blocks]), np.sum(self.covariances, axis=0))
+        return Normal(weak_prior(self.blocks).mean, np.sum(self.covariances, axis=0))
 
     def given(self, evidence: Evidence) -> "Pool":
         """Replace the evidence of the same products."""

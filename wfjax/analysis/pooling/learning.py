@@ -34,13 +34,12 @@ from wfjax.data.portfolio import Portfolio
 from wfjax.models.drifting.clock import Clock
 from wfjax.models.drifting.clumps import USUAL_WEIGHT, ClumpEvidence
 from wfjax.models.drifting.outlook import Calibration
-from wfjax.models.drifting.pooled import FitSummary, PooledModel, PooledPrior
+from wfjax.models.drifting.pooled import GUESSED_COHORT_VARIANCE, FitSummary, PooledModel, PooledPrior
 from wfjax.models.prior import Normal
 
 # A short history has few origins, so the present is refitted until the priors have been learned this many times.
 FEWEST_ROUNDS = 4
-# A guess at the variance of the factors by sale period, and the precision of that guess.
-GUESSED_COHORT_VARIANCE = 0.02
+# The precision of the guess at the variance of the factors by sale period.
 COHORT_GUESS_PRECISION = 1 / 0.05**2
 
 

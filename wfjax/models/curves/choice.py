@@ -23,12 +23,17 @@ class CurveChoice(Curve):
 
     curves: tuple[Curve, ...] = field(metadata={"static": True})
     index: Int[Array | np.ndarray, ""]
+    # True if the index will be mapped. JAX cannot transpose a switch that is mapped after it is differentiated.
+    mapped: bool = field(default=False, metadata={"static": True})
 
     name = "choice"
     parameters = ("first", "second")
 
     def _chosen(self, function: Callable[[Curve], Any]) -> Any:
-        return jax.lax.switch(self.index, [partial(function, curve) for curve in self.curves])
+        switch = partial(jax.lax.switch, branches=[partial(function, curve) for curve in self.curves])
+        if not self.mapped:
+            return switch(self.index)
+        return jax.tree.map(lambda leaf: leaf[0], jax.vmap(switch)(self.index[None]))
 
     def cumulative(self, point: Coordinates, age: Ages) -> Float[Array, "*age"]:
         return self._chosen(lambda curve: curve.cumulative(point[: curve.size], age))

@@ -22,7 +22,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from wfjax.models.curves.base import Coordinates, Curve, smallest_rate
 from wfjax.models.history import AgeTotals
-from wfjax.solvers.box import Solution, minimize
+from wfjax.solvers.box import Solution, Starts, minimize_from
 
 ByAge = Float[Array, " age"]
 
@@ -69,7 +69,7 @@ def fit_exact(shared: tuple[Curve, ExactAges, AgeTotals], attempt: Attempt) -> E
     start = jnp.where(jnp.isnan(attempt.point), starts.params[attempt.place], attempt.point)
     lower = jnp.where(attempt.held, start, starts.lower.min(axis=0))
     upper = jnp.where(attempt.held, start, starts.upper.max(axis=0))
-    found = minimize(exact_loss, start, (lower, upper), curve, data)
+    found = minimize_from(exact_loss, Starts(start[None], lower[None], upper[None]), curve, data)
     free = (found.params > lower) & (found.params < upper)
     return ExactFit(found, free, curve.natural(found.params), jax.jacfwd(curve.natural)(found.params))
 

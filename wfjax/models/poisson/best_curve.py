@@ -70,7 +70,7 @@ class BestCurve:
         return columns
 
     def _simple(self, place: Int[Array, ""]) -> PoissonProcess:
-        return replace(self.process, curve=CurveChoice(SIMPLE_CURVES, place))
+        return replace(self.process, curve=CurveChoice(SIMPLE_CURVES, place, mapped=True))
 
     @property
     def _mixture(self) -> PoissonProcess:

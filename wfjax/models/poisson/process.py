@@ -34,10 +34,10 @@ from wfjax.models.history import History, age_edges
 from wfjax.models.likelihood import Scalar, period_constants, recency_weights, reweighted, running_totals, unit_time
 from wfjax.models.parameters import delta_method, parameter_columns
 from wfjax.models.poisson.estimation import MIXING_STARTS, Estimate, estimate_mnhpp, estimate_nhpp
-from wfjax.models.prediction import Future, Prediction, check_future, count_covariance, expected_cells
+from wfjax.models.prediction import Future, Prediction, check_arrays, count_covariance, expected_cells
 from wfjax.solvers.arrays import float_array
 from wfjax.solvers.box import SOLVERS, SolverName, best_place
-from wfjax.solvers.gradients import nan_gradient_unless, refuse_if_used
+from wfjax.solvers.gradients import nan_gradient_unless
 
 ThetaRule = Literal["forecast", "likelihood"]
 THETA_RULES = ("forecast", "likelihood")
@@ -72,7 +72,6 @@ class PoissonFit(NamedTuple):
     steps: Int[Array, ""]
     point: Coordinates  # the parameters and their covariance in the solver's coordinates
     covariance: Float[Array, "coordinate coordinate"]
-    losses: Float[Array, " theta"] | None = None  # by which a rule chose, where the thetas are the user's
 
 
 class _Trial(NamedTuple):
@@ -168,7 +167,7 @@ class PoissonProcess:
         one_of(self.solver, "solver", SOLVERS)
         history = history.checked()
         numbers = history.period_numbers
-        theta, found, losses = self._search(history, numbers)
+        theta, found, _ = self._search(history, numbers)
         weights = recency_weights(numbers, theta) * numbers[-1]
 
         # The estimate does not depend on the weights' scale, but the information does. This ratio takes that scale out.
@@ -188,7 +187,7 @@ class PoissonProcess:
             point=found.point,
             covariance=covariance,
         )
-        return nan_gradient_unless(found.converged, fitted)._replace(losses=losses)
+        return nan_gradient_unless(found.converged, fitted)
 
     def predict(self, fitted: PoissonFit, history: History, future: Future) -> Prediction:
         """Return the mean and covariance of the claims in each coming period.
@@ -226,8 +225,7 @@ class PoissonProcess:
             >>> round(float(prediction.covariance.sum()))  # 10 from count noise, and 8 from the estimated rate
             18
         """
-        history = history.checked()
-        future = check_future(future, history, wider=True)
+        history, future = check_arrays(history, future, wider=True)
         totals = history.by_age()
         edges = age_edges(future.shape[1], history.timing)
         time = unit_time(totals.exposure, totals.claims, history.repairable)
@@ -264,6 +262,11 @@ class PoissonProcess:
         others = {"theta": fitted.theta, "log_likelihood": fitted.log_likelihood}
         return parameter_columns(names, fitted.parameters, fitted.standard_errors, **others)
 
+    def losses(self, history: History) -> Float[Array, " theta"]:
+        """Return each theta's loss under the rule. It is NaN where there was nothing to judge by."""
+        losses = self._search(history, history.period_numbers)[2]
+        return jnp.nanmin(losses.reshape(len(self._thetas(losses.dtype)), -1), axis=1)
+
     def without_padding(self, fitted: PoissonFit, curve: Curve) -> PoissonFit:
         """Return fits under a `CurveChoice` with only the parameters of `curve`, and the mixing."""
         places = np.array([*range(curve.size), *[-1] * self.mixed])
@@ -283,16 +286,13 @@ class PoissonProcess:
         if self.theta_rule is None:
             return float_array(self.theta, "theta", (), dtype)[None]
         one_of(self.theta_rule, "theta_rule", THETA_RULES)
-        return float_array(self.theta if self._has_own_grid else THETA_GRID, "theta", (None,), dtype)
+        thetas = float_array(self.theta, "theta")
+        return float_array(thetas if thetas.ndim else THETA_GRID, "theta", (None,), dtype)
 
-    @property
-    def _has_own_grid(self) -> bool:
-        return jnp.asarray(self.theta).ndim > 0
-
-    def _search(self, history: History, numbers: Float[Array, " period"]) -> tuple[Scalar, Estimate, Array | None]:
+    def _search(self, history: History, numbers: Float[Array, " period"]) -> tuple[Scalar, Estimate, Array]:
         """Try the grid of thetas, then fit the best from each start. One loop does both, so the solver compiles once.
 
-        Ties, and products too small to judge, take the first theta. The last result is `PoissonFit.losses`.
+        Ties, and products too small to judge, take the first theta. The last result is the grid's trials' losses.
         """
         thetas = self._thetas(numbers.dtype)
         final_starts = MIXING_STARTS if self.mixed else MIXING_STARTS[:1]
@@ -336,11 +336,7 @@ class PoissonProcess:
         finals = Estimate(*(field[-len(final_trials) :] for field in tried))
         place = best_place(-finals.kernel, finals.converged) if self.mixed else 0
         chosen = Estimate(*(field[place] for field in finals))._replace(steps=finals.steps.sum())
-        if not self._has_own_grid:
-            return thetas[best.place], chosen, None
-        losses = jnp.nanmin(losses[: len(grid_trials)].reshape(len(thetas), -1), axis=1)
-        reason = "the losses by which theta was chosen have no gradient"
-        return thetas[best.place], chosen, refuse_if_used(losses, (thetas, history), reason)
+        return thetas[best.place], chosen, losses[: len(grid_trials)]
 
     def _training(self, history: History, numbers: Float[Array, " period"]) -> Bool[Array, " period"]:
         """Mark the periods that the grid's trials are fitted to. The rest are held out."""
