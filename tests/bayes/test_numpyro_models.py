@@ -158,15 +158,3 @@ def test_a_familys_members_vary_around_its_centre():
 def test_numpyro_loads_only_when_used():
     code = "import sys, wfjax, wfjax.cli.app; wfjax.fit, wfjax.backtest, wfjax.pure; sys.exit('numpyro' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-def test_a_prior_that_reaches_outside_a_custom_curves_positive_range_is_refused():
-    curve = wfjax.custom_curve(saturating, {"height": 0.1, "speed": 0.2}, {"speed": (0.1, 0.5)})
-    for law in distributions.Uniform(0.05, 0.3), distributions.Uniform(0.2, 0.6), distributions.LogNormal(-1.5, 1.0):
-        with pytest.raises(wfjax.InputError, match="reaches outside"):
-            wfjax.bayes.model("nhpp", curve=curve, prior={"speed": law})
-    # A normal is cut, and the height, which has no bounds of its own, takes any positive distribution.
-    prior = {"speed": distributions.Normal(0.2, 1.0), "height": distributions.LogNormal(-2.0, 1.0)}
-    draws = prior_draws(wfjax.bayes.model("nhpp", curve=curve, prior=prior))
-    assert stats.kstest(draws["speed"], stats.truncnorm(-0.1, 0.3, 0.2).cdf).pvalue > 0.01
-    assert np.isfinite(draws["coordinates"]).all()

@@ -59,8 +59,9 @@ def fit(
         references: For the launch models: `correlation`, `nearest`, a list of products, or such lists by target.
         cutoff: For `launch-cmle`: the least correlation of a reference, above 0 and at most 1; by default the strictest
             of 0.8, 0.7 and 0.6 that gives a fit.
-        bayes: For the Poisson processes, `dynamic` and `auto` (which then means `dynamic`): sample the posterior by
-            MCMC.
+        bayes: For the Poisson processes, `dynamic` and `auto`: sample the posterior by MCMC. `auto` samples `dynamic`.
+            Unless a curve, prior or hierarchy is given, its forecast is then mostly the default's, which is not
+            sampled, and the posterior has at most a quarter of the weight.
         prior: With `bayes`: a belief such as `"2% in 12 months within a factor of 3"`, or NumPyro distributions by
             parameter name, with any belief under `claims`. `weibull-uniform` and custom curves take no belief.
         hierarchical: With `bayes`: learn each family's prior together with its members, by `nuts` or `svi`.

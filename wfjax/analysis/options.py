@@ -44,6 +44,11 @@ class FitOptions:
         return read_grid(self.grid, self.entry.grid)
 
     @property
+    def is_stacked(self) -> bool:
+        """Whether a posterior joins the default. That knows no curve, prior or hierarchy, and would water them down."""
+        return bool(self.bayes and self.entry.sampled_as and not {"curve", "prior", "hierarchical"} & set(self.stated))
+
+    @property
     def stated(self) -> list[str]:
         """Name the model settings that are not at their defaults."""
         values = {option.name: getattr(self, option.name) for option in fields(self)[2:]}

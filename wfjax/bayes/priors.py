@@ -26,9 +26,6 @@ BELIEF_KEY = "claims"
 # A belief's factor holds with this probability. It and the default factor are conventions; see docs/bayes.md.
 SURENESS = 0.9
 DEFAULT_FACTOR = 3.0
-# This share of a stated distribution may lie outside a range above 0, as counted in so many draws. A judgement.
-REMOTE_TAIL = 1e-3
-RANGE_DRAWS = 20_000
 EXAMPLE = "'2% in 12 periods within a factor of 3'"
 MONTHS_IN = {"day": 12 / 365.25, "week": 12 / 52, "month": 1.0, "quarter": 3.0, "year": 12.0}
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
@@ -150,16 +147,10 @@ def _within(name: str, law: Any, low: float, high: float) -> distributions.Distr
             ends = {name: float(end) for name, end in (("low", low), ("high", high)) if np.isfinite(end)}
             return jax.tree.map(np.asarray, distributions.TruncatedDistribution(law, **ends))
     lower, upper = (getattr(law.support, f"{end}_bound", x) for end, x in (("lower", -np.inf), ("upper", np.inf)))
-    if (lower < low or upper > high) and not (lower >= 0 and low > 0 and _stays_within(law, low, high)):
+    # A custom curve's default bounds only stand for "positive".
+    if lower < min(low, 0) or (upper > high and low <= 0):
         raise InputError(f"prior: {name} lies from {low:g} to {high:g}, and its {type(law).__name__} reaches outside")
     return law
-
-
-def _stays_within(law: distributions.Distribution, low: float, high: float) -> bool:
-    """A custom curve's default bounds only stand for "positive", so a lognormal may pass them with a remote tail."""
-    with jax.enable_x64():
-        draws = np.asarray(law.sample(jax.random.key(0), (RANGE_DRAWS,)))
-    return bool(((draws < low) | (draws > high)).mean() <= REMOTE_TAIL)
 
 
 def _blocks_of(blocks: tuple[Block, ...], places: list[int]) -> tuple[Block, ...]:

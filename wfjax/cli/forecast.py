@@ -31,6 +31,7 @@ def forecast(inputs: Inputs, output: Output, model: ModelChoice, horizon: Horizo
 def print_summary(result: "Forecast") -> None:
     from wfjax.analysis.forecast.result import total_noun
     from wfjax.report.views.changes import change_sentences
+    from wfjax.report.views.trust import sampling_notes
 
     tables = result.tables()
     portfolio = result.portfolio
@@ -48,3 +49,5 @@ def print_summary(result: "Forecast") -> None:
         print_result(sentence)
     print_largest(tables["totals"], result.levels, "Most claims", mean="Expected")
     print_models_used(tables["fits"])
+    if result.fit.options.is_stacked:
+        print_result(" ".join(sampling_notes(result.fit.options)))

@@ -54,7 +54,9 @@ class ModelSettings:
         int | None,
         model_option("For launch-cmle: how many coming ages have bounds. For mlp-published: the direct horizon."),
     ] = None
-    bayes: Annotated[bool, model_option("Posterior forecast by MCMC.", "--bayes")] = False
+    bayes: Annotated[
+        bool, model_option("Sample by MCMC. Under auto, the posterior is stacked with the default.", "--bayes")
+    ] = False
     prior: Annotated[
         str | None, model_option("With --bayes: a belief such as '2% in 12 periods within a factor of 3'.")
     ] = None

@@ -124,6 +124,11 @@ def test_arviz_finds_the_same_diagnostics(fitted, check_arviz):
     np.testing.assert_array_equal(exported.observed_data["claims"].sum("period"), fitted.portfolio.claim_totals)
 
 
+@pytest.mark.parametrize(("model", "theta"), [("wnhpp", 0.1), ("mnhpp", None), ("wmnhpp", 0.1)])
+def test_arviz_takes_the_other_poisson_processes(simulated, check_arviz, model, theta):
+    check_arviz(wfjax.fit(simulated.portfolio(), model, curve="weibull", theta=theta, bayes=True))
+
+
 def test_arviz_has_a_log_probability_for_each_period_of_each_product_and_none_for_padding(fitted):
     pytest.importorskip("arviz")
     portfolio = fitted.portfolio
@@ -231,7 +236,9 @@ def test_the_command_writes_the_usual_files_from_the_pooled_dynamic_model(comman
     simulated.sales.write_csv(tmp_path / "sales.csv")
     inputs = tmp_path / "claims.csv", "--sales", tmp_path / "sales.csv", "--curve", "weibull"
     assert command("forecast", *inputs, "--bayes", "--prior", "soon", "--out", tmp_path / "out").exit_code == 2
-    assert command("forecast", *inputs, "--bayes", "--out", tmp_path / "out").exit_code == 0
+    result = command("forecast", *inputs, "--bayes", "--out", tmp_path / "out")
+    assert result.exit_code == 0
+    assert "The forecast is mostly the default's." in " ".join(result.stdout.split())
     fits, totals = (pl.read_csv(tmp_path / "out" / f"{name}.csv") for name in ("fits", "totals"))
     assert set(fits.select("model", "prior", "sampler", "status").rows()) == {("dynamic", "pooled", "nuts", "ok")}
     assert (

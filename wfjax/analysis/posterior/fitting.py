@@ -46,8 +46,7 @@ def fit_posterior(portfolio: Portfolio, options: FitOptions) -> PosteriorFit:
     samples = sample_products(problem, modes, alone) + sample_families(problem, modes, families, options.hierarchical)
     failed = fallback_groups(portfolio, np.flatnonzero(~modes.sound), "failed")
     groups = _groups(name, problem, modes, samples)
-    # The default knows nothing of a user's curve, prior or hierarchy, and would water them down.
-    if options.entry.sampled_as and not {"curve", "prior", "hierarchical"} & set(options.stated):
+    if options.is_stacked:
         groups = stack_with_default(portfolio, groups)
     priors = member_priors(problem, modes.priors, families)
     return PosteriorFit(portfolio, options, groups + failed, problem, priors, [sample.record for sample in samples])

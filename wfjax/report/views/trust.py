@@ -38,6 +38,8 @@ def sampling_notes(options: FitOptions) -> list[str]:
         return []
     method = "variational inference" if options.hierarchical == "svi" else "MCMC"
     notes = [f"The fit is Bayesian{' and hierarchical' * bool(options.hierarchical)}, by {method}."]
+    if options.is_stacked:
+        notes = ["The forecast is mostly the default's. A Bayesian fit by MCMC has at most a quarter of the weight."]
     given = {"claims": options.prior} if isinstance(options.prior, str) else options.prior or {}
     stated = [f"'{law}'" if isinstance(law, str) else f"{type(law).__name__} for {name}" for name, law in given.items()]
     return [*notes, f"The stated prior is {', '.join(stated)}."] if stated else notes
