@@ -236,9 +236,7 @@ def test_the_command_writes_the_usual_files_from_the_pooled_dynamic_model(comman
     simulated.sales.write_csv(tmp_path / "sales.csv")
     inputs = tmp_path / "claims.csv", "--sales", tmp_path / "sales.csv", "--curve", "weibull"
     assert command("forecast", *inputs, "--bayes", "--prior", "soon", "--out", tmp_path / "out").exit_code == 2
-    result = command("forecast", *inputs, "--bayes", "--out", tmp_path / "out")
-    assert result.exit_code == 0
-    assert "The forecast is mostly the default's." in " ".join(result.stdout.split())
+    assert command("forecast", *inputs, "--bayes", "--out", tmp_path / "out").exit_code == 0
     fits, totals = (pl.read_csv(tmp_path / "out" / f"{name}.csv") for name in ("fits", "totals"))
     assert set(fits.select("model", "prior", "sampler", "status").rows()) == {("dynamic", "pooled", "nuts", "ok")}
     assert (

@@ -10,6 +10,7 @@ from wfjax.analysis.forecast.moments import joint_variance
 from wfjax.analysis.posterior.matched import Scatter, matched_paths
 from wfjax.analysis.posterior.predictive import _failures
 from wfjax.bayes.stack import POSTERIOR_WEIGHT, stacked_means
+from wfjax.cli.forecast import print_summary
 from wfjax.models.prediction import Prediction
 
 
@@ -52,6 +53,11 @@ def test_the_forecast_is_the_defaults_moved_toward_the_posteriors_but_not_by_a_r
     others = np.arange(16) != recalled
     ours, theirs = ((each.totals.hi - each.totals.lo)[0, others] for each in (stacked, default))
     np.testing.assert_allclose(ours, theirs, rtol=0.2, atol=2)
+
+
+def test_the_terminal_says_that_it_is_mostly_the_default(stacked, capsys):
+    print_summary(stacked)
+    assert "The forecast is mostly the default's." in " ".join(capsys.readouterr().out.split())
 
 
 def test_the_fits_say_what_was_sampled(stacked, check_arviz):
