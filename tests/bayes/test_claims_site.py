@@ -185,3 +185,12 @@ def test_a_history_that_a_model_would_misread_is_refused():
     ]:
         with pytest.raises(wfjax.InputError, match=message):
             model(data)
+
+
+def test_draws_made_under_another_prior_give_no_forecast():
+    history = pure.History(EXPOSURE, CLAIMS)
+    sampled, other = (wfjax.bayes.model("nhpp", curve="constant", prior=prior) for prior in (None, "10% in a year"))
+    samples = Predictive(sampled, num_samples=20)(KEY, history)
+    assert wfjax.bayes.forecast(sampled, samples, history, np.ones((1, 6)), KEY).shape == (20, 1)
+    with pytest.raises(wfjax.InputError, match="give the model and prior that you sampled"):
+        wfjax.bayes.forecast(other, samples, history, np.ones((1, 6)), KEY)

@@ -7,7 +7,8 @@ import numpy as np
 # These programs run a few times, so they are compiled as quickly as can be.
 UNOPTIMISED = {"xla_backend_optimization_level": 0}
 STEP = 1e-5
-TOLERANCE = 1e-3
+# Differences also see where a solver happens to stop, which its optimality conditions do not.
+TOLERANCE = 3e-3
 
 
 def float_outputs(tree):

@@ -1,15 +1,15 @@
 """NumPyro models by name, as functions of the data alone."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
-from numpyro import handlers
+import numpyro
+from jaxtyping import Array, Float
 
 from wfjax.arguments import one_of
 from wfjax.bayes.claims import observe_claims
@@ -55,25 +55,6 @@ class ClaimsModel:
         hyperprior = Hyperprior.of(statement, history.repairable)
         return sample_members(Family(process, hyperprior, None, score, information))[0]
 
-    def coordinates_of(
-        self, samples: Mapping[str, ArrayLike], history: History
-    ) -> Float[Array, "draw *product coordinate"]:
-        """Return the coordinates of a user's draws, after checking that they are this model's."""
-
-        def latent_sites() -> dict[str, Array]:
-            sites = handlers.trace(handlers.seed(self.parameters, 0)).get_trace(history)
-            return {name: site["value"] for name, site in sites.items() if site["type"] == "sample"}
-
-        draws = {}
-        for name, site in jax.eval_shape(latent_sites).items():
-            if not isinstance(samples, Mapping) or name not in samples:
-                raise InputError(f"samples: there are no draws of {name!r}, which this model samples")
-            draws[name] = jnp.asarray(samples[name], float)
-            if draws[name].ndim == 0 or draws[name].shape[1:] != site.shape:
-                wanted = ", ".join(["draws", *map(str, site.shape)])
-                raise InputError(f"samples: {name} has shape {draws[name].shape}, not ({wanted})")
-        return jax.vmap(lambda draw: handlers.substitute(self.parameters, draw)(history))(draws)
-
     def statement(self, history: History) -> Statement:
         """Check the history, and return the process and the prior in its calendar."""
         if not isinstance(history, History):
@@ -105,6 +86,30 @@ class ClaimsModel:
             with jax.ensure_compile_time_eval():
                 self.statements[calendar] = read_prior(self.prior, self.kind, self.curve, clock)
         return self.statements[calendar]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """The model that `wfjax.fit` sampled for one product, with its data and its pooled prior built in."""
+
+    own: Statement
+    prior: Whitening
+    history: History
+    theta: float
+
+    family: ClassVar[bool] = False
+
+    def __call__(self) -> None:
+        # `Predictive` masks the model. It would hand built-in claims back as if it had simulated them.
+        simulating = numpyro.get_mask() is False
+        data = replace(self.history, claims=None) if simulating else self.history  # type: ignore[arg-type]
+        observe_claims(self.own.process, self.parameters(data), data, self.theta)
+
+    def parameters(self, history: History) -> Float[Array, " coordinate"]:
+        return sample_parameters(self.own.process, self.own.stated, self.prior)
+
+    def statement(self, history: History) -> Statement:
+        return self.own
 
 
 def model(

@@ -6,8 +6,9 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+from numpyro import handlers
 
-from wfjax.bayes.builders import ClaimsModel
+from wfjax.bayes.builders import ClaimsModel, FittedModel
 from wfjax.bayes.claims import poisson_counts
 from wfjax.bayes.prediction import Draws, Posterior
 from wfjax.bayes.process import Process
@@ -18,7 +19,7 @@ from wfjax.models.prediction import by_cohort, check_arrays
 
 
 def forecast(
-    model: Callable[[History], None],
+    model: Callable[..., None],
     samples: Mapping[str, ArrayLike],
     history: History,
     future: ArrayLike,
@@ -27,7 +28,7 @@ def forecast(
     """Draw the coming claims once for each of your own posterior draws. It is pure, so `jax.jit` can compile it.
 
     Args:
-        model: What `wfjax.bayes.model` or `wfjax.bayes.family_model` returned.
+        model: The one that was sampled, from `wfjax.bayes.model`, `wfjax.bayes.family_model` or `fit.numpyro_model`.
         samples: Its draws by site, with one first axis of draws, as from `MCMC.get_samples()` or `Predictive`.
         history: The `wfjax.pure.History` that it was sampled on. A gamma factor is filtered through its claims.
         future: Units under cover by coming period and age, of shape `(horizon, ages + horizon)`, where the history has
@@ -39,7 +40,8 @@ def forecast(
         uncertainty of the parameters, of any factor and its drift, and of the counts.
 
     Raises:
-        InputError: if a shape is wrong, or `samples` lacks one of the model's sites.
+        InputError: if a shape is wrong, or `samples` lacks one of the model's sites or is from another model. Under
+            `jax.jit`, the last is raised as the program runs.
 
     Examples:
         10,000 units made 200 claims in their first month. In their second:
@@ -57,9 +59,9 @@ def forecast(
         >>> claims.shape, round(float(claims.mean()), -2)
         ((200, 1), 200.0)
     """
-    if not isinstance(model, ClaimsModel):
-        raise InputError("model: give what wfjax.bayes.model or wfjax.bayes.family_model returned")
-    coordinates = model.coordinates_of(samples, history)
+    if not isinstance(model, ClaimsModel | FittedModel):
+        raise InputError("model: give what wfjax.bayes.model, wfjax.bayes.family_model or fit.numpyro_model returned")
+    coordinates = _coordinates_of(model, samples, history)
     draw = partial(_coming_claims, model.statement(history).process)
     if not model.family:
         return draw(coordinates, history, future, key)
@@ -68,6 +70,46 @@ def forecast(
     if future.ndim != 3 or len(future) != count:
         raise InputError(f"future: shape {future.shape} is not ({count} products, horizon, ages + horizon)")
     return jax.vmap(draw, (1, 0, 0, 0), 1)(coordinates, history, future, jax.random.split(key, count))
+
+
+def _coordinates_of(
+    model: ClaimsModel | FittedModel, samples: Mapping[str, ArrayLike], history: History
+) -> Float[Array, "draw *product coordinate"]:
+    """Return the coordinates of a user's draws, after checking that they are this model's."""
+
+    def latent_sites() -> dict[str, Array]:
+        sites = handlers.trace(handlers.seed(model.parameters, 0)).get_trace(history)
+        return {name: site["value"] for name, site in sites.items() if site["type"] == "sample"}
+
+    draws = {}
+    for name, site in jax.eval_shape(latent_sites).items():
+        if not isinstance(samples, Mapping) or name not in samples:
+            raise InputError(f"samples: there are no draws of {name!r}, which this model samples")
+        draws[name] = jnp.asarray(samples[name], float)
+        if draws[name].ndim == 0 or draws[name].shape[1:] != site.shape:
+            wanted = ", ".join(["draws", *map(str, site.shape)])
+            raise InputError(f"samples: {name} has shape {draws[name].shape}, not ({wanted})")
+    coordinates = jax.vmap(lambda draw: handlers.substitute(model.parameters, draw)(history))(draws)
+
+    # The sampled sites are deviations from the prior, so under another prior they would stand for other parameters.
+    process = model.statement(history).process
+    rebuilt = jnp.vectorize(process.natural, signature="(c)->(p)")(coordinates)
+    agreeing = [
+        jnp.isclose(rebuilt[..., place], jnp.asarray(samples[name]), rtol=1e-2).mean()
+        for place, name in enumerate(process.parameters)
+        if name in samples
+    ]
+    if any(isinstance(share, jax.core.Tracer) for share in agreeing):
+        jax.debug.callback(_check_agreement, agreeing)
+    else:
+        _check_agreement(agreeing)
+    return coordinates
+
+
+def _check_agreement(shares: list[Float[Array, ""]]) -> None:
+    """A few extreme draws may differ by rounding."""
+    if min(map(float, shares), default=1) < 0.9:
+        raise InputError("samples: their parameters are not this model's, so give the model and prior that you sampled")
 
 
 def _coming_claims(

@@ -1,12 +1,13 @@
 import sys
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
 import polars as pl
 import pytest
 from numpyro import distributions
-from numpyro.infer import Predictive
+from numpyro.infer import MCMC, NUTS, Predictive
 from numpyro.infer.util import log_density
 from scipy import stats
 
@@ -145,6 +146,21 @@ def test_arviz_has_a_log_probability_for_each_period_of_each_product_and_none_fo
         own = found[found["product"] == name]
         np.testing.assert_allclose(own, by_period, rtol=1e-8)
         assert own["period"][-1] == exported.observed_data["period"][-1]
+
+
+def test_a_users_draws_of_a_fits_model_give_its_forecast(fitted):
+    portfolio = fitted.portfolio
+    row = int(portfolio.claim_totals.argmax())
+    model = fitted.numpyro_model(portfolio.products[row])
+    history, future = jax.tree.map(lambda leaf: leaf[row], portfolio.to_arrays(12))
+    with jax.enable_x64():
+        sampler = MCMC(NUTS(model, dense_mass=True), num_warmup=200, num_samples=300, progress_bar=False)
+        sampler.run(jax.random.key(0))
+        claims = jax.jit(partial(wfjax.bayes.forecast, model))(
+            sampler.get_samples(), history, future, jax.random.key(1)
+        )
+    expected = fitted.forecast(12).to_frame("totals")["mean"][row]
+    assert np.asarray(claims).sum(axis=1).mean() == pytest.approx(expected, rel=0.02)
 
 
 def test_a_missing_arviz_names_the_extra(fitted, monkeypatch):

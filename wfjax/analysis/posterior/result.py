@@ -2,12 +2,11 @@
 
 import zlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import jax
 import numpy as np
-import numpyro
 import polars as pl
 from jaxtyping import Float
 
@@ -21,11 +20,11 @@ from wfjax.analysis.posterior.problem import Problem
 from wfjax.analysis.posterior.stacking import sampled_part
 from wfjax.arguments import check_horizon, check_levels
 from wfjax.batch import take_rows
-from wfjax.bayes.claims import observe_claims
+from wfjax.bayes.builders import FittedModel
 from wfjax.bayes.nuts import CHAINS
 from wfjax.bayes.prediction import Posterior
 from wfjax.bayes.process import Process
-from wfjax.bayes.product import Whitening, sample_parameters
+from wfjax.bayes.product import Whitening
 from wfjax.data.frames import as_kind
 from wfjax.errors import InputError
 from wfjax.models.parameters import parameter_columns
@@ -156,6 +155,7 @@ class PosteriorFit(Fit):
         Returns:
             A model that needs no arguments, since the data and the prior are built in. It has a site for each
             parameter, and the site `claims`, which `numpyro.infer.Predictive` simulates on the product's exposure.
+            `wfjax.bayes.forecast` takes it, with draws of your own.
 
         Raises:
             InputError: if the product fell back, or was sampled with its family.
@@ -172,7 +172,6 @@ class PosteriorFit(Fit):
             ((10,), (10, 30, 30))
         """
         group, *_ = self.sampled_groups(self._rows([product]))
-        process, stated, *_ = self.problem.statement
         if group.fitted.joint[0]:
             raise InputError(f"product: {product!r} was sampled with its family; see wfjax.bayes.family_model")
         row = group.rows[0]
@@ -181,15 +180,7 @@ class PosteriorFit(Fit):
         length = max(self.portfolio.lengths[row], 1)
         history = jax.tree.map(lambda grid: grid[0, -length:, :length], history)
         prior = Whitening.of(take_rows(self.priors, row))
-        theta = float(self.problem.thetas[row])
-
-        def claims_model() -> None:
-            # `Predictive` masks the model. It would hand built-in claims back as if it had simulated them.
-            simulating = numpyro.get_mask() is False
-            data = replace(history, claims=None) if simulating else history  # type: ignore[arg-type]
-            observe_claims(process, sample_parameters(process, stated, prior), data, theta)
-
-        return claims_model
+        return FittedModel(self.problem.statement, prior, history, float(self.problem.thetas[row]))
 
     @property
     def _process(self) -> Process:
