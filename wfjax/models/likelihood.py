@@ -243,4 +243,5 @@ def recency_weights(period_numbers: Float[Array, " period"], theta: ArrayLike) -
     equal = (period_numbers > 0) - decay * (period_numbers == 1) - decay**2 * (period_numbers == 2)
     weights = jnp.where(unequal, geometric_cdf, equal)
     total = jnp.where(weights.any(), weights.sum(), 1)
-    return weights / jnp.where((theta > 0) & (theta <= 1), total, jnp.nan)
+    # Out of theta's range, the weights and their derivatives are NaN.
+    return weights / total + theta * jnp.where((theta > 0) & (theta <= 1), 0, jnp.nan)
