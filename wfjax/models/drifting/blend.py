@@ -11,6 +11,7 @@ A prediction takes the `combination` of the seven in each coming period, and all
 and an open one that may last. `outlook` then gives the moments of the claims.
 """
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -169,5 +170,5 @@ class Blend:
 
     def describe(self, fitted: BlendFit) -> dict[str, Array]:
         columns = structural.level_columns(fitted.structure, self.clock)
-        columns["level"] = columns["level"] * np.e ** fitted.spikes.log_steps.sum(axis=1)
+        columns["level"] = columns["level"] * math.e ** fitted.spikes.log_steps.sum(axis=1)
         return columns | {"batch_spread": fitted.structure.effects.variance**0.5, "attrition": fitted.attrition.rate}
