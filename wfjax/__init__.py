@@ -18,13 +18,14 @@ if TYPE_CHECKING:
     from wfjax.analysis.reserve.reserving import reserve
     from wfjax.batch.context import running
     from wfjax.data.portfolio import Portfolio
-    from wfjax.errors import InputError
+    from wfjax.errors import DataWarning, InputError
     from wfjax.models.curves import custom_curve
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that the command's help needs no JAX.
 _HOMES = {
+    "DataWarning": "errors",
     "Fit": "analysis.fitted",
     "Forecast": "analysis.forecast.result",
     "InputError": "errors",
@@ -43,6 +44,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "DataWarning",
     "Fit",
     "Forecast",
     "InputError",

@@ -40,6 +40,8 @@ def read(
     reporting_lag: Lag = None,
     sales_lag: Lag = None,
     split: bool = True,
+    claims_from: object = None,
+    fiscal_start: int | str | None = None,
 ) -> Portfolio:
     """Read and check a portfolio from paths, or from pandas or Polars frames.
 
@@ -57,7 +59,7 @@ def read(
         columns: Your headers by our names, as in `{"product": "Teil"}`. A list names the headers of several tables,
             and None says that no column is to be read as this.
         sheet: The sheets of a workbook to read; by default all the visible ones that hold a table.
-        period: `month`, `week` or `quarter`; by default months, unless the dates are weeks or quarters.
+        period: `month`, `week`, `quarter` or `year`; by default months, unless the dates are longer or weeks.
         date_order: `dmy`, `mdy` or `ymd`, for dates such as 03/04/24 where no other date tells.
         decimal: The decimal mark, `.` or `,`, for numbers such as 1.234 where no other number tells.
         encoding: The code page of text files that are not Unicode, such as `cp1251`.
@@ -73,6 +75,9 @@ def read(
             where claims have a report date, and 0 turns that off.
         sales_lag: Likewise, from shipment to entry into service; estimated where claims have both dates.
         split: False to ignore `subsystem` and `stratum` columns.
+        claims_from: The first period of known claims, where the sales have no `claims_from` of their own. Claims before
+            it are unknown, not zero.
+        fiscal_start: The month in which the fiscal year starts, by number or name. Periods then have fiscal labels.
 
     Returns:
         The `Portfolio`, with its `products`, `as_of`, `timing`, `repairable` and `notes`.
@@ -92,6 +97,7 @@ def read(
     findings = findings_for(arguments)
     portfolio = read_portfolio(claims, sales, retired, findings)
     findings.settle()
+    findings.warn()
     return adjust(portfolio.noting(*findings.remarks()), arguments)
 
 

@@ -36,7 +36,10 @@ class FileOptions:
         file_option("Your header for a column, as in product=Teil; repeatable.", "--column", metavar="NAME=HEADER"),
     ] = None
     sheet: Annotated[list[str] | None, file_option("A sheet to read, repeatable; by default all with a table.")] = None
-    period: Annotated[str | None, file_option("Group dates by month, week or quarter.")] = None
+    period: Annotated[str | None, file_option("Group dates by month, week, quarter or year.")] = None
+    fiscal_start: Annotated[
+        str | None, file_option("The month that starts the fiscal year, for fiscal labels.", metavar="MONTH")
+    ] = None
     date_order: Annotated[str | None, file_option("dmy, mdy or ymd, where dates such as 03/04/24 do not tell.")] = None
     decimal: Annotated[str | None, file_option("The decimal mark, where numbers such as 1.234 do not tell.")] = None
     encoding: Annotated[str | None, file_option("The code page of text that is not Unicode, such as cp1251.")] = None
@@ -68,6 +71,9 @@ class Inputs(AdjustmentOptions, FileOptions):
     sales: Annotated[Path | None, data_option("Units sold. Sales after the as-of period are planned sales.")] = None
     retired: Annotated[Path | None, data_option("Units that left without a claim.")] = None
     as_of: Annotated[str | None, data_option("Last period of known claims; by default the last in the claims.")] = None
+    claims_from: Annotated[
+        str | None, data_option("First period of known claims. Earlier ones are unknown, not zero.")
+    ] = None
     warranty: Annotated[int | None, data_option("Periods of cover; unlimited by default.")] = None
     non_repairable: Annotated[bool, data_option("A unit leaves at its claim.", "--non-repairable")] = False
     timing: Annotated[

@@ -68,6 +68,7 @@ class Portfolio(Result):
     families: tuple[str, ...] | None = None  # by product, where the user gave them; a blank is no family
     frame_kind: FrameKind = "polars"
     notes: tuple[str, ...] = ()
+    grave_doubts: tuple[str, ...] = ()  # those in `notes` that could change the answer much
     parts: Parts | None = None
     usage: Usage | None = None
     reporting: Reporting | None = None  # `analysis.forecast.unreported` turns it into unreported claims

@@ -24,6 +24,7 @@ class SeriesSet:
     kind: FrameKind = "polars"
     filled: Bool[np.ndarray, " value"] | None = None
     notes: tuple[str, ...] = ()
+    grave_doubts: tuple[str, ...] = ()  # those in `notes` that could change the answer much
 
     def __len__(self) -> int:
         return len(self.names)

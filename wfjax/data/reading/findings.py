@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from wfjax.data.reading.options import ReadOptions
-from wfjax.errors import InputError
+from wfjax.errors import InputError, warn_of_data
 from wfjax.wording import counted
 
 ROWS_SHOWN = 5
@@ -45,6 +45,7 @@ class Findings:
     details: list[str] = field(default_factory=list)  # choices too plain to repeat on every run
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    grave: list[str] = field(default_factory=list)  # those of the doubts that could change the answer much
     faults: list[list[BadRow]] = field(default_factory=list)  # by cause
     files: list[Path] = field(default_factory=list)
     headers: set[str] = field(default_factory=set)
@@ -52,6 +53,17 @@ class Findings:
     @property
     def bad_rows(self) -> list[BadRow]:
         return sorted({row[:4]: row for rows in self.faults for row in rows}.values())
+
+    def doubt_gravely(self, doubt: str) -> None:
+        """Raise a doubt that could change the answer much. It will stand beside the headline, and be a warning."""
+        self.doubts.append(doubt)
+        if doubt not in self.grave:
+            self.grave.append(doubt)
+
+    def warn(self) -> None:
+        """Issue the grave doubts as Python warnings."""
+        for doubt in self.grave:
+            warn_of_data(doubt)
 
     def remarks(self) -> tuple[str, ...]:
         """Return what every command tells the user."""

@@ -11,11 +11,11 @@ from wfjax.data.portfolio import TIMINGS, Timing
 from wfjax.errors import InputError
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
-Period = Literal["month", "week", "quarter"]
+Period = Literal["month", "week", "quarter", "year"]
 Columns = Mapping[str, str | Sequence[str] | None]
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
-    "period": ("month", "week", "quarter"),
+    "period": ("month", "week", "quarter", "year"),
     "decimal": (".", ","),
     "timing": TIMINGS,
 }
@@ -27,6 +27,7 @@ class Reading(TypedDict, total=False):
     columns: Columns | None
     sheet: str | Sequence[str] | None
     period: Period | None
+    fiscal_start: int | str | None
     date_order: DateOrder | None
     decimal: str | None
     encoding: str | None
@@ -37,6 +38,7 @@ class Reading(TypedDict, total=False):
 @dataclass(frozen=True)
 class ReadOptions:
     as_of: object = None
+    claims_from: object = None
     warranty: int | None = None
     repairable: bool = True
     timing: Timing | None = None
@@ -47,6 +49,7 @@ class ReadOptions:
     columns: Columns | None = None
     sheet: str | Sequence[str] | None = None
     period: Period | None = None
+    fiscal_start: int | str | None = None
     date_order: DateOrder | None = None
     decimal: str | None = None
     encoding: str | None = None

@@ -1,1 +1,1 @@
-"""What the text of one cell means: `dates`, `numerals`, and the `names` of columns."""
+"""What the text of one cell means: `dates`, `numerals`, the `labels` of periods, and the `names` of columns."""

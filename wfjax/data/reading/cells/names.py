@@ -4,8 +4,6 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from wfjax.data.reading.cells.dates import is_date
-
 # A unit's dates in the order of its life. Any of them can name its cohort.
 START_DATES = ("build_date", "ship_date", "sale_date", "service_date")
 DATES = (*START_DATES, "claim_date", "report_date", "retire_date", "date")
@@ -34,7 +32,8 @@ NAMES = {
     "cost": "(?:(?:claim|claims|total|repair|warranty) )?costs?|(?:claim|paid) amount|amount paid",
     "mileage": "(?:mileage|odometer|odo)(?: (?:km|mi|miles|reading))?|miles|km",
     "warranty": "(?:warranty|cover|coverage)(?: (?:length|term|period))?(?: (?:in )?(?:month|week|year|period)s)?",
-    "units": "units|population",
+    "claims_from": "claims (?:known )?from",
+    "units": "units|population|installed base|fleet size|(?:units )?in (?:market|field)",
     "count": "qty|(?:order|ordered|invoice|invoiced) qty|count|n|volume|no units|unit count|frequency|freq",
     "value": "value|y|demand|demand qty|actual|actuals",
     "date": "date|month|week|quarter|period|ds|day|time|timestamp|datetime|year month|yyyymm"
@@ -50,10 +49,6 @@ _NOISE = {"of", "the", "pcs", "pieces", "ea", "usd", "eur", "gbp", "yyyy", "yy",
 MONEY = re.compile(r"[$€£¥₹]|(?<![a-z])(?:usd|eur|gbp|chf)(?![a-z])", re.IGNORECASE)
 CUMULATIVE = {"cumulative", "cum", "cumul", "cumulated", "accumulated"}
 TOTAL = re.compile(r"(?:.*\b)?(?:sub)?totals?\b.*|sum|summe|gesamt(?:ergebnis)?|totale|totaal|合計|合计", re.IGNORECASE)
-_STEP = re.compile(
-    r"(?:(mis|wis|tis|age|month|mon|mo|m|week|wk|w|quarter|period|ship|shipment|lot) ?)?(\d{1,4})"
-    r"(?: ?(mis|wis|months?|mo|m|weeks?)(?: in service)?)?"
-)
 
 
 def words(header: str) -> list[str]:
@@ -103,31 +98,19 @@ def own_name(field: str) -> str:
     return "period" if field == "date" else field.replace("_date", "_month")
 
 
-def step_of(label: str) -> int | None:
-    """Return the number in a label such as `3`, `MIS 3` or `Month3`."""
-    match = _STEP.fullmatch(re.sub(r"[\s_-]+(?=.)|(?<=[a-z]) ?\+ ?", " ", re.sub(r"\.0+$", "", label.strip().lower())))
-    return int(match[2]) if match else None
-
-
-def is_period(label: str) -> bool:
-    return len(label) < 40 and (step_of(label) is not None or is_date(label))
-
-
-def says_age(text: str) -> bool:
-    return bool(re.search(r"\b(mis|wis|tis|age|in service)\b", " ".join(words(re.sub(r"\d", " ", text)))))
-
-
 def says_cumulative(text: str) -> bool:
     found = words(text)
     said = not CUMULATIVE.isdisjoint(found) or "running total" in " ".join(found)
     return said and {"not", "non"}.isdisjoint(found)
 
 
-def period_named(header: str) -> str | None:
-    """Return the length of period that a header names."""
-    found = " ".join(words(re.sub(r"\d", " ", header)))
-    units = {"month": "months?|mis", "week": "weeks?|wk|wis", "quarter": "quarters?|qtr", "year": "years"}
-    return next((unit for unit, pattern in units.items() if re.search(rf"\b({pattern})\b", found)), None)
+def says_installed_base(header: str) -> bool:
+    """Say whether a header counts the units that are in use, and not those that are new."""
+    return bool(
+        re.fullmatch(
+            "(?:units )?in (?:service|market|field)|population|installed base|fleet size", " ".join(words(header))
+        )
+    )
 
 
 def clean(text: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wfjax.data.reading.cells.dates import parse_date, possible_orders
-from wfjax.data.reading.cells.names import period_named
+from wfjax.data.reading.cells.labels import period_named
 from wfjax.data.reading.findings import quoted
 from wfjax.data.reading.tables import Places, Table
 

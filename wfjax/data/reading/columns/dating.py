@@ -9,7 +9,8 @@ from jaxtyping import Float, Int
 
 from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
 from wfjax.data.reading.cells.dates import Stamp, parse_date, possible_orders
-from wfjax.data.reading.cells.names import DATES, period_named, step_of
+from wfjax.data.reading.cells.labels import period_named, step_of
+from wfjax.data.reading.cells.names import DATES
 from wfjax.data.reading.cells.numerals import NO_VALUE
 from wfjax.data.reading.columns.date_order import settle_order
 from wfjax.data.reading.findings import Findings

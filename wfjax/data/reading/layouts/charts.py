@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from wfjax.data.reading.cells.dates import is_date, parse_date
-from wfjax.data.reading.cells.names import START_DATES, fields_of, period_named, says_age, step_of
+from wfjax.data.reading.cells.labels import period_named, says_age, step_of
+from wfjax.data.reading.cells.names import START_DATES, fields_of
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.layouts.grids import fill_down, lay_flat, load_grid
 from wfjax.data.reading.layouts.outline import Outline

@@ -4,7 +4,8 @@ import re
 from itertools import zip_longest
 
 from wfjax.data.reading.cells.dates import MONTHS, is_date
-from wfjax.data.reading.cells.names import fields_of, is_period, words
+from wfjax.data.reading.cells.labels import is_period
+from wfjax.data.reading.cells.names import fields_of, words
 from wfjax.data.reading.sources.sheet import Sheet
 
 SEARCHED_ROWS = 60

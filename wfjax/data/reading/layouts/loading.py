@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from wfjax.data.reading.cells.dates import TIME_OF_DAY
-from wfjax.data.reading.cells.names import DATES, TOTAL, is_period
+from wfjax.data.reading.cells.labels import is_period
+from wfjax.data.reading.cells.names import DATES, TOTAL
 from wfjax.data.reading.cells.numerals import parse_numbers
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts.outline import NUMBER, Outline

@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from wfjax.data.reading.cells.dates import MONTHS, is_date
-from wfjax.data.reading.cells.names import DATES, START_DATES, period_named, words
+from wfjax.data.reading.cells.labels import period_named
+from wfjax.data.reading.cells.names import DATES, START_DATES, words
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.layouts.loading import load
 from wfjax.data.reading.layouts.outline import NUMBER, Outline, column_mapping
@@ -18,12 +19,12 @@ YEARS = ("year", *(date.replace("_date", "_year") for date in DATES[:-1]))
 EVENT_DATES: tuple[str, ...] = ("claim_date", "retire_date", "age", "age_days", "date")
 _SHARED = ("product", "stratum", "unit", "date", "count", "units", *START_DATES, *YEARS)
 COLUMNS = {
-    "sales": (*_SHARED, "family", "warranty", "value", "revenue"),
+    "sales": (*_SHARED, "family", "warranty", "claims_from", "value", "revenue"),
     "retired": (*_SHARED, "retire_date"),
     "claims": (
         *_SHARED,
         *("claim_date", "report_date", "age", "age_days", "claims", "claim_id"),
-        *("subsystem", "cost", "mileage", "family", "warranty"),
+        *("subsystem", "cost", "mileage", "family", "warranty", "claims_from"),
     ),
     "ages": ("product", "family", "age", "at_risk", "units", "claims", "count", "rate"),
     "series": ("product", "date", "claim_date", "value", "units", "count", "claims", "revenue", *START_DATES, *YEARS),
@@ -82,6 +83,9 @@ def as_retired(table: Table) -> Table:
 
 
 def as_claims(table: Table) -> Table:
+    if _is_unlinked(table):
+        table = adopt(table, "claim_date", "date", "report_date")
+        return set_aside(_counted(adopt(table, "claims", "count"), "claims"), "date")
     if not first_of(table, "claim_date", "age", "age_days"):
         table = adopt(table, "claim_date", *["date"] * bool(first_of(table, *START_DATES, "unit")), "report_date")
     elif not first_of(table, *START_DATES, "unit"):
@@ -90,6 +94,18 @@ def as_claims(table: Table) -> Table:
     table.require(*(column for column, others in missing.items() if not first_of(table, *others)))
     plain_units = words(table.header("units")) == ["units"]
     return set_aside(_counted(adopt(table, "claims", "count", *["units"] * plain_units), "claims"), "date")
+
+
+def _is_unlinked(table: Table) -> bool:
+    """Say whether claims have one date, their own. A second one under an unknown header may be that of the sale."""
+    dates = [column for column in ("claim_date", "date") if table.has(column)] or ["report_date"] * table.has(
+        "report_date"
+    )
+    if len(dates) != 1 or first_of(table, *START_DATES, "unit", "age", "age_days"):
+        return False
+    named = dates != ["date"] or table.has("claims")
+    dated = any(cells and all(map(is_date, cells)) for cells in table.unread.values())
+    return named and (not dated or _stated(table, "sale_date"))
 
 
 def as_ages(table: Table) -> Table:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from wfjax.data.reading.cells.dates import MONTHS, is_date, parse_date
+from wfjax.data.reading.cells.labels import is_period, step_of
 from wfjax.data.reading.cells.names import (
     DATES,
     FIELDS,
@@ -13,11 +14,9 @@ from wfjax.data.reading.cells.names import (
     START_DATES,
     TOTAL,
     fields_of,
-    is_period,
     own_field,
     own_name,
     says_cumulative,
-    step_of,
 )
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts.headers import find_header, header_key

@@ -1,7 +1,8 @@
 """Demand series, long or wide, as one long table of `product`, `date` and `value`."""
 
 from wfjax.data.reading.cells.dates import is_date
-from wfjax.data.reading.cells.names import START_DATES, step_of
+from wfjax.data.reading.cells.labels import step_of
+from wfjax.data.reading.cells.names import START_DATES
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts import gathering, long
 from wfjax.data.reading.layouts.charts import is_chart

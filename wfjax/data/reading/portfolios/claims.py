@@ -8,7 +8,8 @@ from jaxtyping import Float
 
 from wfjax.data.events import Events
 from wfjax.data.portfolio import LONGEST_SPAN
-from wfjax.data.reading.cells.names import START_DATES, own_name, period_named
+from wfjax.data.reading.cells.labels import period_named
+from wfjax.data.reading.cells.names import START_DATES, own_name
 from wfjax.data.reading.columns.counts import increments, per_period, without_reversals
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import likeness, read_products, read_texts

@@ -9,11 +9,12 @@ from wfjax.data.events import Events
 from wfjax.data.portfolio import LEADS, Portfolio
 from wfjax.data.reading.columns.dating import Dating
 from wfjax.data.reading.columns.products import read_families, read_products
-from wfjax.data.reading.doubts import doubt_last_days, doubt_meaning, doubt_repeats, without_total
+from wfjax.data.reading.doubts import doubt_meaning, doubt_repeats
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.portfolios.claims import cohort_column, read_claims, read_removals, start_columns
 from wfjax.data.reading.portfolios.last_period import find_last_period
 from wfjax.data.reading.portfolios.own_sales import once_for_all_subsystems, own_sales
+from wfjax.data.reading.portfolios.plausibility import doubt_last_days, without_total
 from wfjax.data.reading.portfolios.sales import Sales
 from wfjax.data.reading.tables import Mask, Table
 from wfjax.data.reading.threads import in_blocks, side_by_side

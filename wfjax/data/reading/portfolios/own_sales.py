@@ -22,7 +22,7 @@ def own_sales(claims: Table) -> tuple[Table, Table]:
     lists_units = not claims.has("claims") and 2 * unclaimed.sum() >= len(claims) > 0
     if start is None or not (units or lists_units):
         raise InputError(f"{claims.name} holds claims only: give the units sold too, with --sales")
-    columns = ["product", "family", "stratum", "warranty", start, units or "unit"]
+    columns = ["product", "family", "stratum", "warranty", "claims_from", start, units or "unit"]
     sales = replace(claims, frame=claims.frame[[column for column in columns if claims.has(column)]])
     if units:
         sales = _first_of_each(sales.renamed(units, "units"), ["product", "stratum", start])

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from wfjax.data.frames import frame_kind
 from wfjax.data.portfolio import Portfolio
-from wfjax.data.reading.doubts import portfolio_doubts
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.layouts.gathering import gather
 from wfjax.data.reading.portfolios.ages import portfolio_from_ages
 from wfjax.data.reading.portfolios.cohorts import portfolio_from_cohorts
+from wfjax.data.reading.portfolios.plausibility import portfolio_doubts
 from wfjax.data.reading.sources import Source
 
 
@@ -21,4 +21,4 @@ def read_portfolio(claims: Source, sales: Source, retired: Source, findings: Fin
         else:
             portfolio = portfolio_from_cohorts(tables.claims, tables.sales, tables.retired, findings)
     findings.doubts.extend(portfolio_doubts(portfolio, findings))
-    return replace(portfolio, frame_kind=frame_kind(claims))
+    return replace(portfolio, frame_kind=frame_kind(claims), grave_doubts=tuple(findings.grave))

@@ -10,7 +10,8 @@ from jaxtyping import Float
 
 from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
 from wfjax.data.events import Events
-from wfjax.data.reading.cells.names import period_named, words
+from wfjax.data.reading.cells.labels import period_named
+from wfjax.data.reading.cells.names import words
 from wfjax.data.reading.columns.counts import per_period, without_reversals
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import read_products, read_texts

@@ -40,7 +40,8 @@ def read_series(source: Source, *, gaps: str = "error", **reading: Unpack[Readin
     findings = Findings(ReadOptions.of(reading))
     series = series_with(source, gaps, findings)
     findings.settle()
-    return replace(series, notes=findings.remarks() + series.notes)
+    findings.warn()
+    return replace(series, notes=findings.remarks() + series.notes, grave_doubts=tuple(findings.grave))
 
 
 def series_with(source: Source, gaps: str, findings: Findings) -> SeriesSet:

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from wfjax.data.reading.cells.names import TOTAL
 from wfjax.data.reading.columns.counts import per_period
 from wfjax.data.reading.columns.products import ONLY_PRODUCT, read_products
-from wfjax.data.reading.doubts import TOTAL_NAME
+from wfjax.data.reading.portfolios.plausibility import TOTAL_NAME
 from wfjax.data.reading.series.periods import read_periods
 from wfjax.data.reading.tables import Table
 from wfjax.data.timeline import Timeline

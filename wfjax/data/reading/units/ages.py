@@ -7,7 +7,7 @@ import polars as pl
 from jaxtyping import Bool, Float, Int
 
 from wfjax.data.reading.cells.dates import parse_date, possible_orders
-from wfjax.data.reading.cells.names import period_named
+from wfjax.data.reading.cells.labels import period_named
 from wfjax.data.reading.columns.dating import Dating
 from wfjax.data.reading.tables import Table
 from wfjax.errors import InputError
