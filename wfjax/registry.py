@@ -17,6 +17,7 @@ class Entry(NamedTuple):
     options: tuple[str, ...] = ()  # the arguments of `wfjax.fit` that it takes, besides `seed`
     grid: tuple[str, ...] = ()  # the settings that the option `grid` may name
     takes_rates: bool = False  # it can work from claim rates alone, without units
+    takes_unlinked: bool = False  # it can work from claims with no sale date
     weighted: bool = False  # recent data count for more
     mixed: bool = False  # a gamma factor multiplies its intensity
     drifting: bool = False  # that factor changes over calendar time
@@ -36,11 +37,13 @@ _MACHINE = ("regressions:fit_svr", "regression:build_svr")
 _WEIGHTED = (*_POISSON, "theta", "grid")
 
 MODELS = {
-    "auto": Entry("auto:fit_auto", "pooled:build_auto", _SAMPLED, takes_rates=True, sampled_as="dynamic"),
-    "nhpp": Entry(*_PROCESS, _POISSON),
-    "wnhpp": Entry(*_PROCESS, _WEIGHTED, grid=("theta",), weighted=True),
-    "mnhpp": Entry(*_PROCESS, _POISSON, mixed=True),
-    "wmnhpp": Entry(*_PROCESS, _WEIGHTED, grid=("theta",), weighted=True, mixed=True),
+    "auto": Entry(
+        "auto:fit_auto", "pooled:build_auto", _SAMPLED, takes_rates=True, takes_unlinked=True, sampled_as="dynamic"
+    ),
+    "nhpp": Entry(*_PROCESS, _POISSON, takes_unlinked=True),
+    "wnhpp": Entry(*_PROCESS, _WEIGHTED, grid=("theta",), takes_unlinked=True, weighted=True),
+    "mnhpp": Entry(*_PROCESS, _POISSON, takes_unlinked=True, mixed=True),
+    "wmnhpp": Entry(*_PROCESS, _WEIGHTED, grid=("theta",), takes_unlinked=True, weighted=True, mixed=True),
     "dynamic": Entry("dynamic:fit_dynamic", "pooled:build_dynamic", _SAMPLED, mixed=True, drifting=True),
     "launch": Entry("launch.fitting:fit_launch", "launch:build_launch", ("curve", "references")),
     "launch-cmle": Entry(
@@ -54,9 +57,9 @@ MODELS = {
     "wsvr": Entry(*_MACHINE, _SVR, (*_SVR_GRID, "weight_slope"), weighted=True),
     "mlp": Entry("regressions:fit_perceptron", "regression:build_perceptron", _NETWORK, takes_rates=True),
     "rbfn": Entry("regressions:fit_radial_basis", "regression:build_radial_basis", _NETWORK, takes_rates=True),
-    "arima": Entry("baselines:fit_arima", "baselines:build_arima", takes_rates=True),
+    "arima": Entry("baselines:fit_arima", "baselines:build_arima", takes_rates=True, takes_unlinked=True),
     "loglog": Entry("baselines:fit_loglog", "baselines:build_loglog", takes_rates=True),
-    "run-rate": Entry("baselines:fit_run_rate", "baselines:build_run_rate", takes_rates=True),
+    "run-rate": Entry("baselines:fit_run_rate", "baselines:build_run_rate", takes_rates=True, takes_unlinked=True),
     "chain-ladder": Entry("baselines:fit_chain_ladder", "baselines:build_chain_ladder"),
     "wsvr-published": Entry(
         "regressions:fit_cohort_svr",

@@ -172,7 +172,7 @@ def check(claims: Source, sales: Source = None, **options: Any) -> Check:
             raise InputError("gaps: it applies to demand series only")
         else:
             portfolio = read_portfolio(claims, sales, arguments["retired"], findings)
-            facts, products = _portfolio_facts(portfolio)
+            facts, products = _portfolio_facts(portfolio, findings)
             notes = adjust(portfolio, arguments).notes
     except InputError as stop:
         if not findings.faults:
@@ -186,7 +186,7 @@ def check(claims: Source, sales: Source = None, **options: Any) -> Check:
     )
 
 
-def _portfolio_facts(portfolio: Portfolio) -> tuple[dict[str, str], pl.DataFrame]:
+def _portfolio_facts(portfolio: Portfolio, findings: Findings) -> tuple[dict[str, str], pl.DataFrame]:
     label = portfolio.calendar.label
     count = len(portfolio.products)
     sales = portfolio.sales.take(portfolio.sales.count > 0)
@@ -200,10 +200,13 @@ def _portfolio_facts(portfolio: Portfolio) -> tuple[dict[str, str], pl.DataFrame
     covers = np.unique(sales.details["cover"])
     cover_names = ["unlimited" if np.isinf(c) else counted(c, portfolio.calendar.period_name) for c in covers]
     period = "numbered" if portfolio.calendar.unit == "number" else portfolio.calendar.unit
+    timing = "as stated" if portfolio.stated_timing else TIMINGS[portfolio.timing]
+    if portfolio.stated_timing and not findings.options.timing:
+        timing = "as usual for such data"
     facts = {
         "Products": f"{count:,}: {some(portfolio.products)}",
         "Period": "ages" if portfolio.by_age else period,
-        "Timing": f"{portfolio.timing}, {'as stated' if portfolio.stated_timing else TIMINGS[portfolio.timing]}",
+        "Timing": f"{portfolio.timing}, {timing}",
         "As of": "age " * portfolio.by_age + portfolio.as_of,
         "Sales": "" if portfolio.rates_only else between(sold.count, sold.sale, "unit"),
         "Planned": between(planned.count, planned.sale, "unit") if len(planned) else "",

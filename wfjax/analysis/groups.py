@@ -11,7 +11,7 @@ from jaxtyping import Bool, Int, PyTree
 from wfjax.analysis.rate_prior import rate_priors
 from wfjax.batch import map_rows, plan_buckets, take_rows
 from wfjax.batch.job import stacked
-from wfjax.data.grids import build_grids
+from wfjax.data.grids import build_grids, unlinked_grid
 from wfjax.data.portfolio import Portfolio
 from wfjax.models.baselines.constant_rate import ConstantRate
 from wfjax.models.history import History
@@ -60,7 +60,8 @@ class Group:
 def load_histories(portfolio: Portfolio, rows: Rows, size: int, horizon: int = 0) -> tuple[History, np.ndarray]:
     """Return these products' histories and their future units, with products on the first axis."""
     exposure, claims, future = build_grids(portfolio, rows, size, horizon)
-    return History(exposure, claims, portfolio.timing, portfolio.repairable), future  # type: ignore[arg-type]
+    unlinked = unlinked_grid(portfolio, rows, size) if portfolio.unlinked else None
+    return History(exposure, claims, portfolio.timing, portfolio.repairable, unlinked=unlinked), future  # type: ignore[arg-type]
 
 
 def stacked_arrays(portfolio: Portfolio, horizon: int) -> tuple[History, np.ndarray]:

@@ -76,3 +76,23 @@ def check_options(portfolio: "Portfolio", options: FitOptions) -> None:
     if portfolio.rates_only and not entry.takes_rates:
         takers = ", ".join(name for name, other in MODELS.items() if other.takes_rates)
         raise InputError(f"the {options.model} model needs counts: add an at_risk column, or use one of {takers}")
+    if portfolio.unlinked:
+        _check_unlinked(portfolio, options)
+
+
+def _check_unlinked(portfolio: "Portfolio", options: FitOptions) -> None:
+    entry = options.entry
+    if not entry.takes_unlinked:
+        refused = f"the {options.model} model"
+    elif options.bayes:
+        refused = "a posterior forecast"
+    elif entry.sampled_as and "curve" in options.stated:
+        refused = f"{options.model} with a curve"
+    else:
+        return
+    example = portfolio.products[portfolio.unlinked_totals.argmax()]
+    takers = ", ".join(name for name, other in MODELS.items() if other.takes_unlinked)
+    raise InputError(
+        f"{refused} needs each claim's sale date, and many have none, as in {example!r}. "
+        f"These models fit such unlinked claims: {takers}"
+    )

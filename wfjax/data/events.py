@@ -23,6 +23,14 @@ class Events:
     def none(cls) -> "Events":
         return cls(*np.zeros((3, 0), dtype=np.int32), np.zeros(0))  # type: ignore[call-arg]
 
+    @classmethod
+    def joined(cls, parts: list["Events"]) -> "Events":
+        """Return the rows of all the parts, which have the same details, in order of product."""
+        details = {name: np.concatenate([part.details[name] for part in parts]) for name in parts[0].details}
+        names = ("product", "sale", "age", "count")
+        product, sale, age, count = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        return cls(product, sale, age, count, details).by_product()
+
     def __len__(self) -> int:
         return len(self.product)
 
@@ -34,6 +42,11 @@ class Events:
     def cohort(self) -> Int[np.ndarray, " row"]:
         """One number for each product and sale period."""
         return (self.product.astype(np.int64) << 32) + self.sale
+
+    @property
+    def unlinked(self) -> Bool[np.ndarray, " row"]:
+        """Mark the claims with no sale date, whose `sale` and `age` are not facts."""
+        return self.details["unlinked"] if "unlinked" in self.details else np.zeros(len(self), dtype=bool)
 
     def take(self, rows: Int[np.ndarray, " kept"] | Bool[np.ndarray, " row"]) -> "Events":
         if rows.dtype == bool and rows.all():

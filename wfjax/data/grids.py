@@ -6,8 +6,9 @@ Every model expects a cell's claims from its exposure and a rate by age. For cal
     exposure(t, a) = units(t, a) * covered(t, a) * within(a) * reported(t)
 
 `covered` is the share in service and within the time limit, `within` the share within the mileage limit (`usage`), and
-`reported` the share of the period's claims that is known (`reporting`). Units leave when they are retired, or at their
-claim if they are non-repairable. Coming periods are not thinned by `reported`.
+`reported` the share of the period's claims that is known (`reporting`), which is 0 outside the portfolio's `window`.
+Units leave when they are retired, or at their claim if they are non-repairable. Coming periods are not thinned by
+`reported`.
 
 units * covered * within is the population N(t, m) of Majeske (2003, Eqs. 8 and 11; `usage` has the source), by cohort.
 """
@@ -76,18 +77,30 @@ def build_grids(portfolio: Portfolio, rows: Int[np.ndarray, " product"], size: i
         # A unit meets the other subsystems' hazard from now, or from its sale if that is later.
         periods_at_risk = np.minimum(np.arange(horizon)[:, None], np.arange(span))
         future = future * (1 - portfolio.rival_hazard[rows, None, None]) ** periods_at_risk
-    if reported is not None:
+    shares = [] if reported is None else [reported]
+    if portfolio.window is not None:
+        shares.insert(0, portfolio.in_window(first + np.arange(size), rows)[..., None])
+    for share in shares:
         if portfolio.looks_back:
-            # A forecast of this one period is the claims incurred but not reported.
+            # A forecast of this one period is the claims that were made, but are not in the data.
             future = np.zeros(future.shape)
-            future[:, :1, :size] = (exposure * (1 - reported)).sum(axis=1, keepdims=True)
-        exposure = exposure * reported
+            future[:, :1, :size] = (exposure * (1 - share)).sum(axis=1, keepdims=True)
+        exposure = exposure * share
     # Fractional shares must not leave a claim without a unit to make it.
     if not portfolio.repairable:
         exposure = np.maximum(exposure, claims)
     elif usage is not None or reported is not None:
         exposure = np.maximum(exposure, np.minimum(claims, 1))
     return Grids(exposure, claims, future)
+
+
+def unlinked_grid(
+    portfolio: Portfolio, rows: Int[np.ndarray, " product"], size: int
+) -> Float[np.ndarray, "product period age"]:
+    """Return the part of `Grids.claims` whose ages are only likely ones."""
+    claims = portfolio.claims.of(rows)
+    unlinked = claims.take(claims.unlinked)
+    return _scatter(unlinked, portfolio.last_period + 1 - size, (len(rows), size, size))
 
 
 def _scatter(events: Events, first: int, shape: tuple[int, ...]) -> Float[np.ndarray, "product period age"]:
@@ -170,25 +183,32 @@ def time_at_risk(portfolio: Portfolio) -> Float[np.ndarray, " product"]:
     np.maximum.at(longest, sales.product, covered)
     leavers = [portfolio.retired] if portfolio.repairable else [portfolio.retired, portfolio.claims]
 
-    def time_until(period: int) -> Float[np.ndarray, " product"]:
-        time = time_of(sales, np.minimum(period + 1 - sales.sale, covered))
+    def time_until(period: Int[np.ndarray, " product"]) -> Float[np.ndarray, " product"]:
+        time = time_of(sales, np.minimum(period[sales.product] + 1 - sales.sale, covered))
         for left in leavers:
-            cells = np.minimum(period + 1 - left.sale, longest[left.product])
+            cells = np.minimum(period[left.product] + 1 - left.sale, longest[left.product])
             time = time - time_of(left, cells) + time_of(left, np.minimum(cells, left.age + 1))
         return np.maximum(time, 0)
 
+    first, last = portfolio.known_span
+    unknown = 0 if portfolio.window is None else time_until(first - 1)
+
+    def known_time(lag: int) -> Float[np.ndarray, " product"]:
+        return np.maximum(time_until(np.minimum(last, portfolio.last_period - lag)) - unknown, 0)
+
     if portfolio.reporting is None:
-        return time_until(portfolio.last_period)
+        return known_time(0)
     # The share of claims that takes `lag` periods to be reported is known up to that many periods ago.
     shares = np.diff(portfolio.reporting.share, axis=1, prepend=0).T
-    return np.sum([share * time_until(portfolio.last_period - lag) for lag, share in enumerate(shares)], axis=0)
+    return np.sum([share * known_time(lag) for lag, share in enumerate(shares)], axis=0)
 
 
 def later_claims(portfolio: Portfolio, origin: int, horizon: int) -> Float[np.ndarray, "product horizon"]:
-    """Count the claims after `origin` on the units that had been sold, or shipped, by then."""
+    """Count the claims after `origin` on the units that had been sold, or shipped, by then, or if unlinked on all."""
     claims = portfolio.claims
     count = len(portfolio.products)
     steps = claims.period - origin - 1
-    counted = (claims.details.get("ship_period", claims.sale) <= origin) & (steps >= 0) & (steps < horizon)
+    foreseen = (claims.details.get("ship_period", claims.sale) <= origin) | portfolio.unlinked
+    counted = foreseen & (steps >= 0) & (steps < horizon)
     cells = claims.product.astype(np.int64) * horizon + steps
     return np.bincount(cells[counted], claims.count[counted], count * horizon).reshape(count, horizon).astype(float)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from wfjax.arguments import check_horizon
 from wfjax.data.calendar import Calendar
@@ -74,12 +74,18 @@ class Portfolio(Result):
     reporting: Reporting | None = None  # `analysis.forecast.unreported` turns it into unreported claims
     # The chance per period that a non-repairable unit is lost to another subsystem.
     rival_hazard: Float[np.ndarray, " product"] | None = None
-    # If true, the first coming period stands for all the past exposure whose claims are not reported yet.
+    # If true, the first coming period stands for all the past exposure whose claims are not reported yet, or
+    # without a reporting lag, whose claims are outside the window.
     looks_back: bool = False
     # Where anything above was estimated, this makes the portfolio anew from the input as it stood earlier.
     rewind: Rewind | None = None
     # The sizes to pad the rows to, where they should be those of another portfolio. Selecting rows clears them.
     padded_lengths: Int[np.ndarray, " product"] | None = None
+    # The first and last period of each row's known claims, where those are not all from its launch to `last_period`.
+    window: Int[np.ndarray, "product 2"] | None = None
+    # `analysis.exposure.unlinked` gives a likely sale period to the claims that have none. If this is true, some
+    # product has too many of them for those periods to be taken as known.
+    unlinked: bool = False
 
     @property
     def as_of(self) -> str:
@@ -107,7 +113,22 @@ class Portfolio(Result):
     @cached_property
     def observed_periods(self) -> Int[np.ndarray, " product"]:
         """Periods in which a claim could have been seen."""
-        return np.maximum(self.lengths - (self.timing == "end"), 0)
+        first, last = self.known_span
+        return np.maximum(last + 1 - np.maximum(first, self.launches + (self.timing == "end")), 0)
+
+    @cached_property
+    def known_span(self) -> Int[np.ndarray, "2 product"]:
+        """Each row's first and last period of known claims."""
+        span = np.stack([self.launches, np.full(len(self.products), self.last_period)])
+        if self.window is None:
+            return span
+        return np.stack([np.maximum(span[0], self.window[:, 0]), np.minimum(span[1], self.window[:, 1])])
+
+    @cached_property
+    def unlinked_totals(self) -> Float[np.ndarray, " product"]:
+        """The claims with no sale date."""
+        claims = self.claims
+        return np.bincount(claims.product, claims.count * claims.unlinked, len(self.products))
 
     @cached_property
     def claim_totals(self) -> Float[np.ndarray, " product"]:
@@ -144,9 +165,16 @@ class Portfolio(Result):
 
     def reported_share(self, periods: Int[np.ndarray, " period"]) -> Float[np.ndarray, "product period"]:
         """Return the expected share of these past periods' claims that has been reported."""
-        if self.reporting is None:
-            return np.ones((len(self.products), len(periods)))
-        return self.reporting.after(self.last_period - periods)
+        share = self.in_window(periods).astype(float)
+        return share if self.reporting is None else share * self.reporting.after(self.last_period - periods)
+
+    def in_window(
+        self, periods: Int[np.ndarray, " period"], rows: Int[np.ndarray, " chosen"] | slice = slice(None)
+    ) -> Bool[np.ndarray, "chosen period"]:
+        """Mark the periods whose claims the data would hold."""
+        if self.window is None:
+            return np.ones((len(self.launches[rows]), len(periods)), dtype=bool)
+        return (periods >= self.window[rows, :1]) & (periods <= self.window[rows, 1:])
 
     @property
     def default_horizon(self) -> int:
@@ -157,8 +185,8 @@ class Portfolio(Result):
     ) -> tuple["History", Float[np.ndarray, "product horizon age+horizon"]]:
         """Return the arrays that the models of `wfjax.pure` and `wfjax.bayes` take, stacked over `products`.
 
-        Cover, removals, mileage and lags are already allowed for in the units. Every product is padded with zeros to
-        the longest history, so n periods take 16 n^2 bytes a product.
+        Cover, removals, mileage, lags and unknown periods are already allowed for in the units. Every product is
+        padded with zeros to the longest history, so n periods take 16 n^2 bytes a product.
 
         Args:
             horizon: The periods to forecast; by default 12, or the ages that an age table lists.
@@ -196,6 +224,13 @@ class Portfolio(Result):
             retired=self.retired.take(self.retired.period <= period),
         )
 
+    def origin(self, period: int) -> "Portfolio":
+        """Return what a trial forecast from an earlier period may know, to set beside `grids.later_claims`.
+
+        Unlinked claims do not say which units made them, so the trial must be given the later sales.
+        """
+        return self.known_at(period, planned_sales=self.unlinked)
+
     def select(self, rows: Int[np.ndarray, " chosen"]) -> "Portfolio":
         """Return some of the products, read just as they are here."""
         return replace(
@@ -212,6 +247,7 @@ class Portfolio(Result):
             reporting=None if self.reporting is None else self.reporting.take(rows),
             rival_hazard=None if self.rival_hazard is None else self.rival_hazard[rows],
             padded_lengths=None,
+            window=None if self.window is None else self.window[rows],
             rewind=self.rewind_then(partial(Portfolio.select, rows=rows)),
         )
 

@@ -42,7 +42,7 @@ class History:
     """One product's units at risk and claims, by calendar period and age.
 
     Row t is a calendar period, the latest last, and rows of zeros may come first as padding. Column k is the age cell
-    of the units sold k periods earlier, so a cohort runs down a diagonal. This is a pytree of the two arrays, which
+    of the units sold k periods earlier, so a cohort runs down a diagonal. This is a pytree of the arrays, which
     `Portfolio.to_arrays` stacks over products. The functions that take one check its shapes, but not its values. The
     arguments and `edges` are its public attributes; the rest serves the package.
 
@@ -59,6 +59,9 @@ class History:
         periods_per_year: 12 by default. It and the next two are read by `wfjax.pure.model`.
         seasonal: True (the default) if the periods are dates, so that claims may follow the seasons.
         rates_only: True if `claims` holds claim rates, and `exposure` ones. False by default.
+        unlinked: None, or of the same shape: the part of `claims` whose period is known, but whose age is only a guess.
+            `auto`, the Poisson processes, `run-rate` and `arima` then use only its sum in each period. The other
+            functions refuse it.
 
     Attributes:
         edges: The ages at which the cells meet, in periods, as a NumPy array of shape (ages + 1,).
@@ -81,13 +84,14 @@ class History:
     periods_per_year: float = field(default=12, metadata={"static": True})
     seasonal: bool = field(default=True, metadata={"static": True})
     rates_only: bool = field(default=False, metadata={"static": True})
+    unlinked: Float[Array, "period age"] | None = None
 
     @property
     def edges(self) -> Float[np.ndarray, " age+1"]:
         """The ages at which the cells meet, in periods."""
         return age_edges(np.shape(self.exposure)[-1], self.timing)
 
-    def checked(self, *, claims_needed: bool = True) -> "History":
+    def checked(self, *, claims_needed: bool = True, takes_unlinked: bool = False) -> "History":
         """Return a user's history as one product's grids in the precision that is set, or refuse its shapes."""
         one_of(self.timing, "timing", _LEAD)
         if self.claims is None and claims_needed:
@@ -101,8 +105,20 @@ class History:
                 f"history: shape {exposure.shape} is not one product's (periods, ages) or (periods,); "
                 "use jax.vmap for several products"
             )
+        unlinked = self.unlinked
+        if unlinked is not None:
+            if not takes_unlinked:
+                raise InputError("history: it has unlinked claims, whose ages this model would take as known")
+            unlinked = _as_grid(float_array(unlinked, "history: unlinked", exposure.shape, dtype=exposure.dtype))
         exposure, claims = map(_as_grid, (exposure, claims))
-        return replace(self, exposure=exposure, claims=None if self.claims is None else claims)  # type: ignore[arg-type]
+        return replace(self, exposure=exposure, claims=None if self.claims is None else claims, unlinked=unlinked)  # type: ignore[arg-type]
+
+    def linked(self) -> "History":
+        """Return the history of the claims whose ages are known. Units that fail for good leave in mid-cell."""
+        if self.unlinked is None:
+            return self
+        exposure = self.exposure if self.repairable else self.exposure - self.unlinked / 2
+        return replace(self, exposure=exposure, claims=self.claims - self.unlinked, unlinked=None)
 
     @property
     def period_numbers(self) -> Float[Array, " period"]:
@@ -126,8 +142,7 @@ class History:
     def rewound(self, periods: int | Array) -> "History":
         """Return the history as it stood `periods` earlier, in the same shape."""
         kept = (jnp.arange(len(self.claims)) >= periods)[:, None]
-        exposure, claims = (jnp.roll(grid, periods, axis=0) * kept for grid in (self.exposure, self.claims))
-        return replace(self, exposure=exposure, claims=claims)
+        return jax.tree.map(lambda grid: jnp.roll(grid, periods, axis=0) * kept, self)
 
 
 def _as_grid(values: Float[Array, "period *age"]) -> Float[Array, "period age"]:

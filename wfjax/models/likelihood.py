@@ -12,6 +12,10 @@ The MNHPP multiplies the intensity by one Gamma(a, a) factor, and a is called th
 d and of mu up to and including period t, so G[0] = 0. Each log-likelihood is split into a kernel, which holds all that
 depends on the parameters and needs only sums of the data, and a constant.
 
+A period may also have u[t] unlinked claims, whose age is not known. Their mean is the convolution of the sales with the
+curve, m[t] = sum_k mu, so either sum gains w[t] (u log m - log u!), and A[t] counts them too. This takes the chance of
+a missing sale date to be the same at every age, and leaves out that chance's own likelihood.
+
 Source: Akbarov and Wu (2012), "Warranty claim forecasting based on weighted maximum likelihood estimation", Quality and
 Reliability Engineering International 28(6), 663-669.
 
@@ -142,6 +146,26 @@ def _where_claims_can_be(rates: Rates, totals: AgeTotals) -> Rates:
     return jnp.where((totals.claims > 0) | ((totals.exposure > 0) & (rates > 0)), rates, 1)
 
 
+class Unlinked(NamedTuple):
+    """The data of the claims whose age is not known."""
+
+    time: Float[Array, "period age"]
+    claims: Float[Array, " period"]  # times their weights
+
+    @classmethod
+    def of(cls, history: History, weights: Weights) -> "Unlinked | None":
+        if history.unlinked is None:
+            return None
+        time = unit_time(history.exposure, history.claims, history.repairable)
+        return cls(time, weights * history.unlinked.sum(axis=1))
+
+
+def unlinked_terms(rates: Rates, unlinked: Unlinked) -> Scalar:
+    """Return what unlinked claims add to either kernel."""
+    expected = unlinked.time @ rates
+    return unlinked.claims @ log(jnp.where(unlinked.claims > 0, expected, 1))
+
+
 class RunningTotals(NamedTuple):
     """The data of the mixed likelihood."""
 
@@ -203,6 +227,8 @@ def _stirling_remainder(x: Array) -> Array:
 
 def period_constants(history: History) -> Float[Array, " period"]:
     """Return the part of each period's log probability that no parameter changes."""
+    if history.unlinked is not None:
+        return period_constants(history.linked()) - gammaln(history.unlinked.sum(axis=1) + 1)
     claims = history.claims
     units = history.exposure
     if history.repairable:

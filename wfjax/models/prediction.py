@@ -42,7 +42,7 @@ def check_arrays(history: History, future: ArrayLike, *, wider: bool = False) ->
     After vectors, a vector is the papers' N. With `wider`, further ages may follow those that are needed.
     """
     has_vectors = jnp.asarray(history.exposure).ndim == 1
-    history = history.checked()
+    history = history.checked(takes_unlinked=True)
     units = float_array(future, "future", dtype=history.exposure.dtype)
     ages = history.exposure.shape[1]
     if has_vectors and units.ndim == 1 and units.size:

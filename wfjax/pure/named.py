@@ -91,7 +91,7 @@ class Model:
             >>> round(float(pure.model("nhpp", curve="constant").fit(history).estimates["rate"]), 3)
             0.01
         """
-        return _fit(self, history.checked())
+        return _fit(self, history.checked(takes_unlinked=find_entry(self.name).takes_unlinked))
 
     def predict(self, fitted: Fitted, history: History, future: ArrayLike) -> Prediction:
         """Return the mean and covariance of the claims in each coming period.

@@ -170,10 +170,14 @@ def backtest(
     forecasts = []
     skipped = []
     for origin in periods:
-        known = portfolio.known_at(origin)
+        known = portfolio.origin(origin)
         observed = later_claims(portfolio, origin, horizon)
         at_risk = _units_at_risk(known, horizon)
-        causes = {"short history": known.observed_periods < min_history, "no units under cover": ~at_risk.any(axis=1)}
+        causes = {
+            "short history": known.observed_periods < min_history,
+            "no units under cover": ~at_risk.any(axis=1),
+            "unknown claims": ~portfolio.in_window(origin + np.arange(1, horizon + 1)).all(axis=1),
+        }
         reasons = np.select(list(causes.values()), list(causes), "")
         keys = pl.DataFrame({"product": pl.Series(known.products, dtype=pl.String), "origin": _origin_labels(known)})
         skipped.append(keys.with_columns(reason=reasons).filter(reasons != ""))
@@ -188,6 +192,8 @@ def backtest(
             forecasts.append(by_period.with_columns(at_risk=at_risk.ravel()).filter(np.repeat(kept, horizon)))
     if not cases:
         raise InputError("no product has units under cover and enough history at any origin; try a shorter horizon")
+    if portfolio.unlinked:
+        notes.append("Claims with no sale date cannot be told apart by cohort, so later sales are taken as known.")
     if portfolio.by_age and not portfolio.rates_only:
         notes.append("The age table's later at_risk is taken as known at each origin.")
     frames, notes = scored(pl.concat(cases), pl.concat(forecasts), pl.concat(skipped), levels, notes)
@@ -221,6 +227,7 @@ def _entrants(portfolio: Portfolio, models: Models | None, settings: dict[str, A
     """Return each model's checked options, by its label. Its own arguments override the common `settings`."""
     if models is None:
         models = DEFAULT_RATE_MODELS if portfolio.rates_only else DEFAULT_MODELS
+        models = [name for name in models if find_entry(name).takes_unlinked or not portfolio.unlinked]
     if not isinstance(models, Mapping):
         names = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
         models = {str(name): {"model": name} for name in names}

@@ -5,7 +5,7 @@ from typing import Any
 
 from wfjax.data.portfolio import Portfolio
 
-ADJUSTING_COLUMNS = {"report_period", "service_period", "subsystem", "stratum"}
+ADJUSTING_COLUMNS = {"report_period", "service_period", "subsystem", "stratum", "unlinked"}
 ADJUSTING_OPTIONS = ("mileage_limit", "usage", "usage_cv", "usage_family", "reporting_lag", "sales_lag")
 
 

@@ -10,6 +10,7 @@ from wfjax.analysis.exposure.mileage import MileageOptions
 from wfjax.analysis.exposure.reporting_lag import reported_only, with_estimated_reporting, with_stated_reporting
 from wfjax.analysis.exposure.sales_lag import by_service, find_sales_lag
 from wfjax.analysis.exposure.thinning import thinned
+from wfjax.analysis.exposure.unlinked import has_many_unlinked, with_likely_sales
 from wfjax.data.portfolio import Portfolio
 from wfjax.data.reporting import Reporting
 from wfjax.errors import InputError
@@ -38,12 +39,21 @@ class Recipe:
             portfolio = with_estimated_reporting(portfolio)
         else:
             portfolio = with_stated_reporting(portfolio, self.reporting_lag, earlier=earlier)
+        # Claims with no sale date say nothing of the sales lag or of usage, and wait until those are known.
+        unlinked = portfolio.claims.take(portfolio.claims.unlinked)
+        if len(unlinked):
+            timing = portfolio.stated_timing or ("spread" if (unlinked.age == 0).any() else None)
+            portfolio = replace(
+                portfolio, claims=portfolio.claims.take(~portfolio.claims.unlinked), stated_timing=timing
+            )
         portfolio, sales_lag = find_sales_lag(portfolio, self.sales_lag)
         # Usage comes before the move into service, whose likely dates depend on who is still within the limit.
         if self.mileage.wanted:
             portfolio = with_usage(portfolio, self.mileage, sales_lag, required=not earlier)
         if sales_lag is not None:
             portfolio = by_service(portfolio, sales_lag)
+        if len(unlinked):
+            portfolio = with_likely_sales(portfolio, unlinked)
         rewind = self if earlier else replace(self, reporting=portfolio.reporting)
         return replace(splitting.with_rivals(portfolio), rewind=rewind)
 
@@ -61,4 +71,5 @@ def adjusted(
     source = reported_only(portfolio)
     if split:
         source = splitting.split(source)
+    source = replace(source, unlinked=has_many_unlinked(source))
     return Recipe(source, options, reporting_lag=lags[0], sales_lag=lags[1]).apply(source)

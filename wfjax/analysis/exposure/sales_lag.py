@@ -72,8 +72,8 @@ def by_service(portfolio: Portfolio, within: Within) -> Portfolio:
     dated = lag < shares.shape[1]
     dated[dated] = shares[claims.product[dated], lag[dated].astype(int)] > 0
 
-    parts = [_delayed(claims.take(dated), lag[dated].astype(np.int32))]
-    kept = [parts[0].age <= cover[dated]]
+    moved = _delayed(claims.take(dated), lag[dated].astype(np.int32))
+    parts = [moved.take(moved.age <= cover[dated])]
     notes = []
     if not dated.all():
         undated = claims.take(~dated)
@@ -82,11 +82,10 @@ def by_service(portfolio: Portfolio, within: Within) -> Portfolio:
         drawn = undated.take(row)
         costs = {"cost": drawn.details["cost"] * count / drawn.count} if "cost" in drawn.details else {}
         parts.append(_delayed(replace(drawn, count=count, details=drawn.details | costs), lags))
-        kept.append(np.ones(len(row), dtype=bool))
         notes.append(
             f"{count.sum():,.0f} claims have no usable date of service, and are shared between the likely ones."
         )
-    placed = _stacked(parts).take(np.concatenate(kept)).by_product()
+    placed = Events.joined(parts)
     if (lapsed := claims.count.sum() - placed.count.sum()) > 0:
         notes.append(f"{lapsed:,.0f} claims past the end of cover, counted from entry into service, are left out.")
 
@@ -122,12 +121,6 @@ def _delayed(events: Events, lag: np.ndarray) -> Events:
     return Events(events.product, events.sale + lag, events.age - lag, events.count, details)
 
 
-def _stacked(parts: list[Events]) -> Events:
-    details = {name: np.concatenate([part.details[name] for part in parts]) for name in parts[0].details}
-    columns = (np.concatenate([getattr(part, name) for part in parts]) for name in ("product", "sale", "age", "count"))
-    return Events(*columns, details)  # type: ignore[call-arg, arg-type]
-
-
 def _spread_sales(sales: Events, shares: Within) -> Events:
     """Convolve the shipments with the lag, for each length of cover apart."""
     if not len(sales):
@@ -147,7 +140,7 @@ def _spread_sales(sales: Events, shares: Within) -> Events:
         sale = (first + period).astype(np.int32)
         details = {"cover": np.full(len(place), cover)}
         parts.append(Events(rows[place], sale, np.zeros_like(sale), entering[place, period], details))
-    return _stacked(parts).by_product()
+    return Events.joined(parts)
 
 
 def _spread_removals(retired: Events, within: Within) -> Events:

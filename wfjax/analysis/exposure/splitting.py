@@ -117,7 +117,7 @@ def _by_stratum(portfolio: Portfolio) -> Portfolio:
     rows = np.split(row, np.cumsum([len(events) for events in named])[:-1])
     sales, *others = (replace(events, product=row).by_product() for events, row in zip(named, rows, strict=True))
     for events in others:
-        unsold = (_units_sold(sales, events) == 0) & (events.count > 0)
+        unsold = (_units_sold(sales, events) == 0) & (events.count > 0) & ~events.unlinked
         if unsold.any():
             place = events.product[unsold][0]
             sale = portfolio.calendar.label(int(events.sale[unsold][0]))
@@ -192,5 +192,6 @@ def _with_rows(
         parts=parts,
         families=None if portfolio.families is None else tuple(portfolio.families[row] for row in source),
         age_share=None if portfolio.age_share is None else portfolio.age_share[source],
+        window=None if portfolio.window is None else portfolio.window[source],
         **events,  # type: ignore[arg-type]
     )

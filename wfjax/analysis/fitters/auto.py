@@ -40,7 +40,7 @@ def fit_auto(portfolio: Portfolio, options: FitOptions) -> list[Group]:
 
     groups = _fit_blend(portfolio)
     calm = in_row_order(groups, _is_calm)
-    curve = _decisive_curve(portfolio, groups, calm)
+    curve = None if portfolio.unlinked else _decisive_curve(portfolio, groups, calm)
     if curve is None:
         return groups
     # The track record is that of `dynamic`, which most products then have.

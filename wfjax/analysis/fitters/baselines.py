@@ -30,10 +30,11 @@ def fit_chain_ladder(portfolio: Portfolio, options: FitOptions) -> list[Group]:
 
 
 def fit_arima(portfolio: Portfolio, options: FitOptions) -> list[Group]:
-    if portfolio.reporting is not None:
-        # ARIMA sees no exposure, so it would take the immature latest periods for a fall in claims.
+    if portfolio.reporting is not None or (portfolio.known_span[1] < portfolio.last_period).any():
+        # ARIMA sees no exposure, so it would take immature or unknown latest periods for a fall in claims.
         groups = fit_or_fall_back("run-rate", Baseline(RunRate), portfolio, fewest_periods=1)
-        return [group.as_fallback("reporting lag", group.status == "ok") for group in groups]
+        reason = "unknown claims" if portfolio.reporting is None else "reporting lag"
+        return [group.as_fallback(reason, group.status == "ok") for group in groups]
     return fit_or_fall_back(options.model, Arima(counts=not portfolio.rates_only), portfolio)
 
 

@@ -23,7 +23,7 @@ from wfjax.arguments import one_of
 from wfjax.batch import map_rows
 from wfjax.data.portfolio import Portfolio
 from wfjax.errors import InputError
-from wfjax.models.curves import Curve, find_curve, weibull_uniform
+from wfjax.models.curves import Curve, find_curve, weibull, weibull_uniform
 from wfjax.models.curves.choice import CurveChoice
 from wfjax.models.history import History
 from wfjax.models.poisson.process import THETA_RULES, PoissonProcess
@@ -84,6 +84,9 @@ def assign_curves(portfolio: Portfolio, rows: Rows, curve: str | Curve) -> list[
     """Return each curve with the products that take it."""
     if curve != "auto":
         return [(find_curve(curve, or_auto=True), rows)]
+    if portfolio.unlinked:
+        # Totals by period cannot tell one family of curves from another.
+        return [(weibull, rows)]
     curves = (*SIMPLE_CURVES, weibull_uniform)
     chosen = np.full(len(portfolio.products), -1)
     for size, members in padded_sizes(portfolio, rows):

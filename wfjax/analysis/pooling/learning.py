@@ -73,7 +73,7 @@ def fit_pooled(name: str, build: Callable[[Clock, Calibration, Any], PooledModel
 
     trials: dict[int, PastTrial] = {}
     for back in periods_back(sample):
-        earlier = replace(sample.known_at(sample.last_period - back), padded_lengths=sizes)
+        earlier = replace(sample.origin(sample.last_period - back), padded_lengths=sizes)
         known = [trial.up_to(its_back - back) for its_back, trial in trials.items()]
         model = _weighted(model, known)
         # The first origin has no priors yet, and so takes a second fit.

@@ -81,7 +81,9 @@ class Blend:
         basis = profile.age_basis(history.edges, months)
         time = unit_time(history.exposure, history.claims, history.repairable) * np.diff(history.edges) * months
 
-        clumps = clump_evidence(time, history.claims)
+        links = None if history.unlinked is None else profile.Links.of(history.claims, history.unlinked)
+
+        clumps = clump_evidence(*((time, history.claims) if links is None else links.thin(time, history.claims)))
         clump_size = clumps.shrunk_to(prior.clump_size)
         time = time / clump_size
         claims = history.claims / clump_size
@@ -93,7 +95,7 @@ class Blend:
         time = time * (~spikes.left_out * jnp.exp(-later @ spikes.log_steps))[:, None]
         claims = claims * ~spikes.left_out[:, None]
 
-        structure = structural.fit_structure(basis, time, claims, steps, self.clock, prior)
+        structure = structural.fit_structure(basis, time, claims, steps, self.clock, prior, links)
 
         oldest = profile.Oldest.of(time, prior.oldest_age)
         curves = simple_curves(basis @ structure.state.mean[: profile.SIZE], jnp.zeros_like(time[0]), oldest.own)

@@ -8,7 +8,8 @@ that is, a power law, a bend, a first cell of its own, and a linear spline whose
 
 The likelihood of a period's cells is the product of two parts: a multinomial split between ages, which is free of that
 period's level, and a Poisson total. This module updates the prior by the splits, in Laplace's approximation. It
-hands the totals to `kalman` as quadratics, so each claim is used once.
+hands the totals to `kalman` as quadratics, so each claim is used once. A claim with no sale date counts in its
+period's total alone, whose mean is the convolution of the sales with the profile.
 
 McCullagh, P. and Nelder, J. A. (1989). Generalized Linear Models, 2nd edition, chapter 6. Chapman and Hall.
 """
@@ -79,6 +80,24 @@ class Profile(NamedTuple):
     design_deviations: Float[Array, " cohort"]  # of the redesign's log factors
 
 
+class Links(NamedTuple):
+    """The shares of the claims that are linked to their sale."""
+
+    by_cell: Cells
+    by_period: Float[Array, " period"]
+
+    @classmethod
+    def of(cls, claims: Cells, unlinked: Cells) -> "Links":
+        totals = claims.sum(axis=1)
+        usual = 1 - unlinked.sum() / jnp.maximum(totals.sum(), 1e-30)
+        by_period = jnp.where(totals > 0, 1 - unlinked.sum(axis=1) / jnp.maximum(totals, 1e-30), usual)
+        return cls(1 - unlinked / jnp.maximum(claims, 1e-30), by_period)
+
+    def thin(self, time: Cells, claims: Cells) -> tuple[Cells, Cells]:
+        """Return the linked claims, after the share of the exposure that would make as many."""
+        return time * self.by_period[:, None], claims * self.by_cell
+
+
 class Oldest(NamedTuple):
     """The oldest age cells that have been seen."""
 
@@ -131,7 +150,13 @@ def age_basis(edges: Float[np.ndarray, " edge"], months: Scalar) -> Float[Array,
 
 
 def fit_profile(
-    basis: Basis, time: Cells, claims: Cells, months: Scalar, prior: Normal, cohort_variance: Scalar
+    basis: Basis,
+    time: Cells,
+    claims: Cells,
+    months: Scalar,
+    prior: Normal,
+    cohort_variance: Scalar,
+    links: Links | None = None,
 ) -> Profile:
     """`time` is in unit-months. `prior` may hold further coefficients after the profile's."""
     totals = claims.sum(axis=1)
@@ -139,13 +164,13 @@ def fit_profile(
     mean = jnp.asarray(prior.mean[:SIZE])
     precision = whole_precision[:SIZE, :SIZE]
     shapes = change_shapes((cohort_totals(time) > 0).astype(time.dtype), months)
-    point, effects, redesign = _find_mode(basis, time, claims, mean, precision, cohort_variance, shapes)
+    point, effects, redesign = _find_mode(basis, time, claims, mean, precision, cohort_variance, shapes, links)
     log_factors = redesign.log_factors(shapes)
     effects = effects._replace(factors=effects.factors * jnp.exp(log_factors))
 
     # With a shape of 0 each period's level is free, which leaves the splits alone.
     time = time * effects.by_cell()
-    score, information, expected, jacobian = _expand(point, basis, time, claims, period_shape=0.0)
+    score, information, expected, jacobian = _expand(point, basis, time, claims, links, period_shape=0.0)
     # The splits say nothing of the constant. Left to rounding, its information could come out negative.
     shaping = np.arange(SIZE) > 0
     score = score * shaping
@@ -201,18 +226,21 @@ def _find_mode(
     precision: Float[Array, "term term"],
     cohort_variance: Scalar,
     shapes: Shapes,
+    links: Links | None,
 ) -> tuple[Point, CohortEffects, Redesign]:
     """Return the posterior mode of the coefficients, and the batches' factors and the redesign that go with it."""
     seen = time.sum(axis=0) > 0
     totals = claims.sum(axis=1)
+    # Only linked claims can tell one cohort from another.
+    linked_time, linked = (time, claims) if links is None else links.thin(time, claims)
 
     def refine(state: tuple[Array, CohortEffects, Redesign], _: None) -> tuple[tuple, None]:
         point, effects, redesign = state
-        design_time = time * on_cells(jnp.exp(redesign.log_factors(shapes)))
-        effective_time = design_time * effects.by_cell()
+        design = on_cells(jnp.exp(redesign.log_factors(shapes)))
+        effective_time = time * design * effects.by_cell()
 
         def newton(_: int, point: Array) -> Array:
-            local = _expand(point, basis, effective_time, claims, PERIOD_SHAPE)
+            local = _expand(point, basis, effective_time, claims, links, PERIOD_SHAPE)
             step = invert(local.information + precision) @ (local.score - precision @ (point - mean))
             return point + step / jnp.maximum(1, (jnp.abs(basis @ step) * seen).max() / LONGEST_STEP)
 
@@ -221,11 +249,12 @@ def _find_mode(
         rates = jnp.exp(basis @ point)
         levels = (PERIOD_SHAPE + totals) / (PERIOD_SHAPE + effective_time @ rates)
         ages = AgeModel(basis, precision @ (mean - point), precision)
-        redesign, moved = update_redesign(redesign, shapes, design_time * rates, levels, claims, effects.variance, ages)
+        expected = linked_time * design * rates
+        redesign, moved = update_redesign(redesign, shapes, expected, levels, linked, effects.variance, ages)
         point = point + moved
 
-        expected = time * on_cells(jnp.exp(redesign.log_factors(shapes))) * jnp.exp(basis @ point)
-        return (point, update_effects(effects, expected, claims, cohort_variance), redesign), None
+        expected = linked_time * on_cells(jnp.exp(redesign.log_factors(shapes))) * jnp.exp(basis @ point)
+        return (point, update_effects(effects, expected, linked, cohort_variance), redesign), None
 
     # Start from the prior's profile, raised or lowered to the product's total.
     level = jnp.log((totals.sum() + 0.5) / (time.sum(axis=0) @ jnp.exp(basis @ mean) + 0.5))
@@ -234,7 +263,9 @@ def _find_mode(
     return jax.lax.scan(refine, start, length=ROUNDS)[0]
 
 
-def _expand(point: Point, basis: Basis, time: Cells, claims: Cells, period_shape: float) -> _Expansion:
+def _expand(
+    point: Point, basis: Basis, time: Cells, claims: Cells, links: Links | None, period_shape: float
+) -> _Expansion:
     """Expand the log-likelihood in which each period has a gamma factor of mean 1 and this shape."""
     rates = jnp.exp(basis @ point)
     sums = time @ (rates[:, None] * basis)
@@ -243,5 +274,11 @@ def _expand(point: Point, basis: Basis, time: Cells, claims: Cells, period_shape
     factors = (period_shape + claims.sum(axis=1)) / jnp.maximum(period_shape + expected, 1e-30)
     # The information of a plain Poisson regression, less what the periods' factors take up.
     taken_up = factors * expected**2 / jnp.maximum(period_shape + expected, 1e-30)
+    score = -factors @ sums
+    if links is not None:
+        # Unlinked claims have a score and information along the Jacobian of their period's total, and no other.
+        score += (claims.sum(axis=1) * (1 - links.by_period)) @ jacobian
+        taken_up -= factors * expected * (1 - links.by_period)
+        time, claims = links.thin(time, claims)
     information = (basis.T * (factors @ time * rates)) @ basis - (jacobian.T * taken_up) @ jacobian
-    return _Expansion(claims.sum(axis=0) @ basis - factors @ sums, information, expected, jacobian)
+    return _Expansion(claims.sum(axis=0) @ basis + score, information, expected, jacobian)

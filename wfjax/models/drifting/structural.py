@@ -81,10 +81,16 @@ class Projection(NamedTuple):
 
 
 def fit_structure(
-    basis: profile.Basis, time: Cells, claims: Cells, steps: ByPeriod, clock: Clock, prior: PooledPrior
+    basis: profile.Basis,
+    time: Cells,
+    claims: Cells,
+    steps: ByPeriod,
+    clock: Clock,
+    prior: PooledPrior,
+    links: profile.Links | None = None,
 ) -> Structure:
     """`time` is in unit-months. `steps` is 1 in the periods where the level starts anew."""
-    by_age = profile.fit_profile(basis, time, claims, clock.months, prior.coefficients, prior.cohort_variance)
+    by_age = profile.fit_profile(basis, time, claims, clock.months, prior.coefficients, prior.cohort_variance, links)
     rows = jnp.concatenate([by_age.jacobian, clock.waves(np.arange(1 - len(claims), 1), HARMONICS)], axis=1)
     filtered = run_filters(by_age.after_splits, by_age.observations, rows, STEP_VARIANCE * steps, clock.months)
 

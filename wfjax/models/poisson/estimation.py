@@ -4,6 +4,7 @@ An estimate's covariance is the inverse of the observed information, the Hessian
 1 / width^2 of each coordinate's box is added to the diagonal.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -13,9 +14,10 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from wfjax.models.curves.base import Coordinates, Curve
 from wfjax.models.history import AgeTotals
-from wfjax.models.likelihood import RunningTotals, Scalar
+from wfjax.models.likelihood import RunningTotals, Scalar, Unlinked, unlinked_terms
 from wfjax.models.poisson.objective import mnhpp_loss, mnhpp_quadratic, nhpp_loss, nhpp_quadratic
 from wfjax.solvers.box import Solution, SolverName, Starts, minimize_from
+from wfjax.solvers.newton import Quadratic
 from wfjax.solvers.small_linalg import invert_free
 
 # A free curve absorbs the gamma factor, so the mixing often runs toward the Poisson limit and needs a bound.
@@ -43,14 +45,21 @@ class Estimate(NamedTuple):
         return invert_free(self.information, self.free)
 
 
-def estimate_nhpp(curve: Curve, totals: AgeTotals, starts: Starts, solver: SolverName = "newton") -> Estimate:
+def estimate_nhpp(
+    curve: Curve, totals: AgeTotals, starts: Starts, solver: SolverName = "newton", unlinked: Unlinked | None = None
+) -> Estimate:
     """Maximise the NHPP's likelihood from each of `starts`, and keep the best."""
-    found = minimize_from(nhpp_loss, starts, curve, totals, quadratic=nhpp_quadratic, solver=solver)
+    found = _minimum(nhpp_loss, nhpp_quadratic, starts, curve, totals, unlinked, solver)
     return _estimate(found, starts, jnp.ones(curve.size, bool))
 
 
 def estimate_mnhpp(
-    curve: Curve, totals: RunningTotals, starts: Starts, mixing_start: Scalar, solver: SolverName = "newton"
+    curve: Curve,
+    totals: RunningTotals,
+    starts: Starts,
+    mixing_start: Scalar,
+    solver: SolverName = "newton",
+    unlinked: Unlinked | None = None,
 ) -> Estimate:
     """Maximise the MNHPP's likelihood over the curve and the log of the mixing. `starts` are the curve's alone."""
 
@@ -63,10 +72,29 @@ def estimate_mnhpp(
         lower=with_column(starts.lower, lowest),
         upper=with_column(starts.upper, highest),
     )
-    found = minimize_from(mnhpp_loss, starts, curve, totals, quadratic=mnhpp_quadratic, solver=solver)
+    found = _minimum(mnhpp_loss, mnhpp_quadratic, starts, curve, totals, unlinked, solver)
     # A mixing that ends at a bound is held fixed there, and has no standard error.
     inside = (found.params[-1] > starts.lower[0, -1]) & (found.params[-1] < starts.upper[0, -1])
     return _estimate(found, starts, jnp.append(jnp.ones(curve.size, bool), inside))
+
+
+def _minimum(
+    loss: Callable[..., Scalar],
+    quadratic: Callable[..., Quadratic],
+    starts: Starts,
+    curve: Curve,
+    totals: AgeTotals | RunningTotals,
+    unlinked: Unlinked | None,
+    solver: SolverName,
+) -> Solution:
+    if unlinked is None:
+        return minimize_from(loss, starts, curve, totals, quadratic=quadratic, solver=solver)
+
+    def whole_loss(point: Coordinates, curve: Curve, totals: AgeTotals | RunningTotals, unlinked: Unlinked) -> Scalar:
+        edges = totals.edges if isinstance(totals, AgeTotals) else totals.weighted.edges
+        return loss(point, curve, totals) - unlinked_terms(curve.rates(point[: curve.size], edges), unlinked)
+
+    return minimize_from(whole_loss, starts, curve, totals, unlinked, solver=solver)
 
 
 def _estimate(found: Solution, starts: Starts, free: Bool[Array, " coordinate"]) -> Estimate:

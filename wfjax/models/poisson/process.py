@@ -31,7 +31,15 @@ from wfjax.arguments import one_of
 from wfjax.models.curves import find_curve
 from wfjax.models.curves.base import Coordinates, Curve
 from wfjax.models.history import History, age_edges
-from wfjax.models.likelihood import Scalar, period_constants, recency_weights, reweighted, running_totals, unit_time
+from wfjax.models.likelihood import (
+    Scalar,
+    Unlinked,
+    period_constants,
+    recency_weights,
+    reweighted,
+    running_totals,
+    unit_time,
+)
 from wfjax.models.parameters import delta_method, parameter_columns
 from wfjax.models.poisson.estimation import MIXING_STARTS, Estimate, estimate_mnhpp, estimate_nhpp
 from wfjax.models.prediction import Future, Prediction, check_arrays, count_covariance, expected_cells
@@ -165,7 +173,7 @@ class PoissonProcess:
             (40, 1.5)
         """
         one_of(self.solver, "solver", SOLVERS)
-        history = history.checked()
+        history = history.checked(takes_unlinked=True)
         numbers = history.period_numbers
         theta, found, _ = self._search(history, numbers)
         weights = recency_weights(numbers, theta) * numbers[-1]
@@ -301,6 +309,7 @@ class PoissonProcess:
         grid_trials = [(place, *start) for place in range(len(thetas)) for start in grid_starts]
         final_trials = [(-1, *start) for start in final_starts]
         by_age = history.by_age()
+        linked = history.linked()
         totals = running_totals(history, jnp.ones_like(numbers))
         training = self._training(history, numbers)
         constants = period_constants(history)
@@ -309,14 +318,15 @@ class PoissonProcess:
             final = trial.place < 0
             theta = thetas[jnp.where(final, best.place, trial.place)]
             weights = recency_weights(numbers * (training | final), theta) * numbers[-1]
-            data = reweighted(totals, history, weights) if self.mixed else history.by_age(weights)
+            data = reweighted(totals, linked, weights) if self.mixed else linked.by_age(weights)
+            unlinked = Unlinked.of(history, weights)
             # A singular trial fit must not spoil the final one's gradient.
-            data = jax.tree.map(lambda x: jnp.where(final, x, jax.lax.stop_gradient(x)), data)
+            data, unlinked = jax.tree.map(lambda x: jnp.where(final, x, jax.lax.stop_gradient(x)), (data, unlinked))
             starts = self.curve.starts(replace(by_age, exposure=by_age.exposure * trial.factor))
             if self.mixed:
-                found = estimate_mnhpp(self.curve, data, starts, trial.mixing, self.solver)
+                found = estimate_mnhpp(self.curve, data, starts, trial.mixing, self.solver, unlinked)
             else:
-                found = estimate_nhpp(self.curve, data, starts, self.solver)
+                found = estimate_nhpp(self.curve, data, starts, self.solver, unlinked)
             if not self.theta_rule:
                 return best, (found, best.loss)
             if self.theta_rule == "likelihood":

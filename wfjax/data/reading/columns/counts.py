@@ -14,6 +14,9 @@ from wfjax.wording import counted
 Counts = Float[np.ndarray, " row"]
 Numbers = Int[np.ndarray, " row"]
 SAMPLED_ROWS = 50_000
+# Poisson counts bend this little, over so many periods, about once in a hundred times.
+FEWEST_BENDS = 10
+SMOOTH_SHARE = 0.2
 
 
 def groups_of(table: Table, key: Numbers, rows: np.ndarray | slice = slice(None)) -> Numbers:
@@ -25,13 +28,27 @@ def groups_of(table: Table, key: Numbers, rows: np.ndarray | slice = slice(None)
     return group
 
 
-def per_period(table: Table, column: str, key: Numbers, period: Numbers, counts: Counts, stated: bool | None) -> Counts:
-    """Undo running totals within each `key`, if the user or the table says that they are, or else raise the doubt."""
+def per_period(
+    table: Table,
+    column: str,
+    key: Numbers,
+    period: Numbers,
+    counts: Counts,
+    stated: bool | None,
+    *,
+    may_grow: bool = False,
+) -> Counts:
+    """Undo running totals within each `key`, if the user or the table says that they are, or else raise the doubt.
+
+    A product's total claims `may_grow` for years, along with its units. They are doubted only if they lack noise too.
+    """
     header = table.header(column)
     if stated is None:
         # A long table's first rows may hold only some periods of a key, but those too would never fall.
         rows = np.flatnonzero((table.good & ~np.isnan(counts))[:SAMPLED_ROWS])
-        rises, falls, unbroken = _steps(groups_of(table, key, rows), period[rows], counts[rows])
+        group = groups_of(table, key, rows)
+        rises, falls, unbroken = _steps(group, period[rows], counts[rows])
+        rises *= not may_grow or _is_smooth(group, period[rows], counts[rows])
         stated = says_cumulative(header) or (says_cumulative(table.heading) and column == "claims" and not falls)
         if stated:
             table.findings.notes.append(f"{table.name}: {header} is read as running totals, as it is labelled.")
@@ -67,6 +84,14 @@ def _steps(group: Numbers, period: Numbers, counts: Counts) -> tuple[int, int, b
     step = np.diff(counts[order])
     within = (np.diff(group[order]) == 0) & (counts[order][:-1] > 0) & (gap > 0)
     return int((step[within] > 0).sum()), int((step[within] < 0).sum()), bool((gap[within] == 1).all())
+
+
+def _is_smooth(group: Numbers, period: Numbers, counts: Counts) -> bool:
+    """Say whether counts bend far less than chance would make them: a second difference has 6 times their variance."""
+    order = np.lexsort((period, group))
+    within = group[order][2:] == group[order][:-2]
+    bends = np.diff(counts[order], 2)[within] ** 2 / np.maximum(6 * counts[order][1:-1][within], 1)
+    return len(bends) >= FEWEST_BENDS and bool(bends.mean() < SMOOTH_SHARE)
 
 
 def without_reversals(table: Table, events: Events, column: str, *, earlier: bool) -> Events:

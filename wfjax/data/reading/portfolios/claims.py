@@ -14,7 +14,8 @@ from wfjax.data.reading.columns.counts import increments, per_period, without_re
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import likeness, read_products, read_texts
 from wfjax.data.reading.portfolios.sales import Sales
-from wfjax.data.reading.tables import Places, Table
+from wfjax.data.reading.portfolios.unlinked import blank, has_totals_only
+from wfjax.data.reading.tables import Mask, Places, Table
 from wfjax.data.reading.threads import in_blocks, look_up
 from wfjax.errors import InputError
 
@@ -33,6 +34,7 @@ class _Sold(NamedTuple):
     period: Places
     day: Days
     texts: dict[str, np.ndarray]
+    unlinked: Mask  # these rows do not say when the unit was sold, and have their product's launch for a period
 
 
 def cohort_column(sales: Table, claims: Table) -> str:
@@ -56,7 +58,7 @@ def start_columns(table: Table, sales: Table, cohort: str) -> Starts:
     rank = START_DATES.index
     if cohort in kinds or not kinds or (table.has("unit") and sales.has("unit")):
         sale = cohort if table.has(cohort) else None
-        if sale is None and not sales.has("unit"):
+        if sale is None and not sales.has("unit") and not has_totals_only(table):
             table.require("sale_date")
     else:
         sale = min(kinds, key=lambda kind: abs(rank(kind) - rank(cohort)))
@@ -102,12 +104,17 @@ def read_claims(table: Table, starts: Starts, sales: Sales, dating: Dating) -> E
             if options.cumulative is None and len(details.keys() - {"cost", "subsystem", "stratum"})
             else options.cumulative
         )
-        events = replace(events, count=per_period(table, "claims", events.cohort, period, counts, stated))
+        counts_by_period = per_period(
+            table, "claims", events.cohort, period, counts, stated, may_grow=sold.unlinked.all()
+        )
+        events = replace(events, count=counts_by_period)
         if events.count is not counts and "cost" in details:
             costs = increments(table, events.cohort, period, details["cost"])
             details["cost"] = details["cost"] if (costs < 0).any() else costs
     elif options.cumulative:
         raise InputError(f"cumulative: {table.name} has a row for each claim, and no counts")
+    if sold.unlinked.any():
+        details["unlinked"] = sold.unlinked
     _check_sales(table, events, "claim_date", day, sold.day, sales)
     return without_reversals(table, events, "claims", earlier=options.net_reversals)
 
@@ -130,10 +137,18 @@ def _sold(table: Table, column: str | None, sales: Sales, dating: Dating) -> _So
     undated = period == NO_PERIOD
     unnamed = len(sales.products) > 1 and not table.has("product")
     unsplit = "stratum" in sales.rows.details and not texts
+    # A claim with a date of its own needs none of its sale.
+    unlinked = np.zeros(len(table), dtype=bool)
+    if undated.any() and table.has("claim_date") and table.column_places is None:
+        unlinked = undated & (dating.periods(table, "claim_date") != NO_PERIOD)
     if not ((undated.any() or unnamed or unsplit) and table.has("unit") and sales.table.has("unit")):
-        table.reject(undated, lambda row: f"{table.cell(column or '', row)}, not a date")
-        return _Sold(_products(table, sales), period, day, texts)
-    rows = sales.rows_of(table, undated | unnamed | unsplit)
+        dated = column or "claim_date"
+        table.reject(undated & ~unlinked, lambda row: f"{table.cell(dated, row)}, not a date")
+        product = _products(table, sales)
+        period = np.where(unlinked, sales.launches[product], period) if unlinked.any() else period
+        return _Sold(product, period, day, texts, unlinked)
+    unlinked &= blank(table, "unit") & (not (unnamed or unsplit))
+    rows = sales.rows_of(table, (undated | unnamed | unsplit) & ~unlinked)
     product = sales.rows.product[rows] if unnamed else _products(table, sales)
     table.reject(
         (rows >= 0) & (product != sales.rows.product[rows]),
@@ -141,8 +156,10 @@ def _sold(table: Table, column: str | None, sales: Sales, dating: Dating) -> _So
     )
     if (days := dating.days(sales.table, sales.start)) is not None and (day is not None or undated.all()):
         day = days[rows] if day is None else np.where(undated, days[rows], day)
+        day = np.where(unlinked, np.nan, day)
     texts = {"stratum": sales.rows.details["stratum"][rows]} if unsplit else texts
-    return _Sold(product, np.where(undated, sales.rows.sale[rows], period), day, texts)
+    period = np.select([unlinked, undated], [sales.launches[product], sales.rows.sale[rows]], period)
+    return _Sold(product, period, day, texts, unlinked)
 
 
 def _products(table: Table, sales: Sales) -> Places:
@@ -203,12 +220,13 @@ def _check_sales(table: Table, events: Events, column: str, day: Days, sale_day:
     label = sales.calendar.label
     real = (events.count > 0) | (events.count < 0)
     name = "the claim in" if table.column_places is not None else table.header(column)
-    table.reject(
-        (events.age < 0) & real,
-        lambda row: (
-            f"{name} {label(events.sale[row] + events.age[row])} is before its sale in {label(events.sale[row])}"
-        ),
-    )
+    unlinked = events.unlinked
+
+    def too_early(row: int) -> str:
+        sale = "the product's first sale" if unlinked[row] else "its sale"
+        return f"{name} {label(events.sale[row] + events.age[row])} is before {sale} in {label(events.sale[row])}"
+
+    table.reject((events.age < 0) & real, too_early)
     if day is not None and sale_day is not None and table.column_places is None and table.has(column):
         table.reject(
             (day < sale_day) & real,

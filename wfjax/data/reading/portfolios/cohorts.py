@@ -14,8 +14,10 @@ from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.portfolios.claims import cohort_column, read_claims, read_removals, start_columns
 from wfjax.data.reading.portfolios.last_period import find_last_period
 from wfjax.data.reading.portfolios.own_sales import once_for_all_subsystems, own_sales
-from wfjax.data.reading.portfolios.plausibility import doubt_last_days, without_total
+from wfjax.data.reading.portfolios.plausibility import doubt_lapsed, doubt_last_days, without_total
 from wfjax.data.reading.portfolios.sales import Sales
+from wfjax.data.reading.portfolios.unlinked import has_totals_only, split_totals
+from wfjax.data.reading.portfolios.window import find_window
 from wfjax.data.reading.tables import Mask, Table
 from wfjax.data.reading.threads import in_blocks, side_by_side
 from wfjax.wording import counted
@@ -28,11 +30,12 @@ MANY_RECORDS = 1_000_000
 def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | None, findings: Findings) -> Portfolio:
     options = findings.options
     if sold is None:
-        claims, sold = own_sales(claims)
+        claims, sold = split_totals(claims) if has_totals_only(claims) else own_sales(claims)
     sold = once_for_all_subsystems(sold)
     cohort = cohort_column(sold, claims)
     starts = {table: start_columns(table, sold, cohort) for table in (claims, retired) if table is not None}
     dated = [(t, c) for t in starts for c in (*starts[t], "claim_date", "report_date", "retire_date") if c and t.has(c)]
+    dated += [(sold, "claims_from")] * sold.has("claims_from")
     dating = Dating([(sold, cohort), *dated], findings)
     sales = Sales(sold, cohort, dating)
     label = dating.calendar.label
@@ -41,10 +44,12 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
     families = families or read_families(claims, claimed.product, sales.products)
     removed = Events.none() if retired is None else read_removals(retired, starts[retired], sales, dating)
     last = find_last_period(claims, claimed, sales, dating)
+    window = find_window(claims, claimed, sales, dating, last)
 
     real = (claimed.count > 0) & claims.good
     later = claimed.period > last
-    known = real & ~later
+    earlier = np.zeros(len(claims), dtype=bool) if window is None else claimed.period < window[claimed.product, 0]
+    known = real & ~later & ~earlier
     if options.timing == "end":
         claims.reject(
             known & (claimed.age == 0), lambda _: "timing 'end' allows no claim in its sale period; use 'spread'"
@@ -54,23 +59,26 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
     if lagged is None:
         lagged = "service_period" in claimed.details and (claimed.details["service_period"] > claimed.sale)[known].any()
     lapsed = known & (claimed.age > sales.longest_cover(claimed) - (options.timing == "start")) & (not lagged)
+    lapsed &= ~claimed.unlinked
     for left_out, why in [
         (real & later, f"after {label(last)} %s ignored"),
+        (real & earlier, "before the first period of known claims %s ignored"),
         (lapsed, "past the end of cover %s left out"),
     ]:
         if left_out.any():
             count = claimed.count[left_out].sum()
             findings.notes.append(f"{counted(count, 'claim')} {why % ('is' if count == 1 else 'are')}.")
     kept = known & ~lapsed
+    linked = kept & ~claimed.unlinked
     if not options.repairable:
-        _check_failures(claims, claimed, kept, sales)
+        _check_failures(claims, claimed, linked, sales)
     if retired is not None:
         gone = retired.good & (removed.count > 0) & (removed.period <= last)
         if (coming := removed.count[retired.good & (removed.period > last)].sum()) > 0:
             findings.notes.append(f"{coming:,.0f} units retired after {label(last)} are taken as still in service.")
-        _check_exits(retired, removed, gone, None if options.repairable else claimed.take(kept & claims.good), sales)
+        _check_exits(retired, removed, gone, None if options.repairable else claimed.take(linked & claims.good), sales)
         removed = removed.take(gone & retired.good).by_product()
-        _check_in_service(claims, claimed, kept, removed, sales)
+        _check_in_service(claims, claimed, linked, removed, sales)
 
     portfolio = Portfolio(
         products=sales.products if sold.has("product") else read_products(claims)[0],
@@ -80,12 +88,15 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
         claims=_in_order(claimed, kept & claims.good, sales, last),
         retired=removed,
         repairable=options.repairable,
-        stated_timing=options.timing,
+        # Totals by period cannot show the timing, and sales through a period are the rule.
+        stated_timing=options.timing or ("spread" if claimed.unlinked.any() and not linked.any() else None),
         families=families,
+        window=window,
     )
     for table in (claims, sold):
         doubt_repeats(table)
     doubt_meaning(claims)
+    doubt_lapsed(claimed, lapsed & claims.good, kept & claims.good, findings)
     doubt_last_days(portfolio, dating.dates.get((claims, "claim_date")), findings)
     return without_total(_with_charted_ages(portfolio, claims, claimed), findings)
 

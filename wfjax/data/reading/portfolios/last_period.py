@@ -83,7 +83,8 @@ def _check_columns(table: Table, sales: Sales, dating: Dating, last: int) -> Non
     if charted.max() > last and table.findings.options.as_of is None:
         table.findings.notes.append(f"{table.name}: the blanks after {label(last)} are taken as not yet seen.")
     launch = int(sales.rows.sale.min(where=sales.rows.count > 0, initial=last))
-    if len(missing := np.setdiff1d(np.arange(launch + 1, last + 1), charted)):
+    # The periods before the first column lie outside the window of known claims.
+    if len(missing := np.setdiff1d(np.arange(max(launch + 1, charted.min()), last + 1), charted)):
         periods = label(missing[0]) + f" and {len(missing) - 1:,} more periods" * (len(missing) > 1)
         table.findings.doubts.append(f"{table.name}: the chart leaves out {periods}, which are read as free of claims.")
 

@@ -6,15 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Float
 
+from wfjax.data.events import Events
 from wfjax.data.portfolio import Portfolio
 from wfjax.data.reading.columns.dating import Dates
 from wfjax.data.reading.columns.products import likeness
 from wfjax.data.reading.findings import Findings, some
+from wfjax.data.reading.tables import Mask
 from wfjax.wording import counted
 
 ByPeriod = Float[np.ndarray, " period"]
 # Fewer expected claims than this may be absent by chance.
 TELLING_CLAIMS = 10
+LAPSED_SHARE = 0.1
 TOTAL_NAME = re.compile(r"(grand )?totals?|all( products)?|sum", re.IGNORECASE)
 
 
@@ -49,6 +52,19 @@ def doubt_last_days(portfolio: Portfolio, dates: Dates | None, findings: Finding
         )
 
 
+def doubt_lapsed(claims: Events, lapsed: Mask, kept: Mask, findings: Findings) -> None:
+    """Goodwill pays for a few claims after the cover has ended. If they come as often as before, it has not."""
+    if not lapsed.any():
+        return
+    count = claims.count[lapsed].sum()
+    if count >= TELLING_CLAIMS and count > LAPSED_SHARE * claims.count[kept].sum():
+        findings.doubt_gravely(
+            f"The {count:,.0f} claims past the stated cover, up to age {claims.age[lapsed].max()}, are left out of the "
+            f"fit and the forecast, beside {claims.count[kept].sum():,.0f} within it. "
+            "If they were paid, check --warranty."
+        )
+
+
 def portfolio_doubts(portfolio: Portfolio, findings: Findings) -> Iterator[str]:
     names = portfolio.products
     claims = portfolio.claims
@@ -57,7 +73,7 @@ def portfolio_doubts(portfolio: Portfolio, findings: Findings) -> Iterator[str]:
         f"{alike[key]!r} and {name!r}" for name in names if alike.setdefault(key := likeness(name), name) != name
     ]:
         yield f"Some products have nearly the same name, and are kept apart: {'; '.join(twins[:3])}."
-    if portfolio.by_age:
+    if portfolio.age_share is not None:
         return
     sold = portfolio.sales.take((portfolio.sales.sale <= portfolio.last_period) & (portfolio.sales.count > 0))
     if not len(sold):
@@ -84,7 +100,12 @@ def portfolio_doubts(portfolio: Portfolio, findings: Findings) -> Iterator[str]:
     reached = sales.cumsum()[::-1]
     oldest = int(claims.age.max(initial=0))
     rate = by_age[max(oldest - 2, 0) : oldest + 1].sum() / reached[max(oldest - 2, 0) : oldest + 1].sum()
-    if oldest > 1 and np.isinf(cover) and rate * reached[oldest + 1 :].sum() >= 2 * TELLING_CLAIMS:
+    if (
+        oldest > 1
+        and not claims.unlinked.any()
+        and np.isinf(cover)
+        and rate * reached[oldest + 1 :].sum() >= 2 * TELLING_CLAIMS
+    ):
         age = counted(oldest, portfolio.calendar.period_name)
         yield f"No claim is older than {age}, though many units are. If the cover ends, give --warranty."
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
 from wfjax.data.events import Events
@@ -56,6 +56,11 @@ class Sales:
         place = events.product[rows] * self.span + since
         place[(since < 0) | (since >= self.span)] = len(self.products) * self.span
         return place
+
+    @cached_property
+    def launches(self) -> Int[np.ndarray, " product"]:
+        """Each product's first period with sales."""
+        return self.first + (self.units[:-1].reshape(-1, self.span) > 0).argmax(axis=1).astype(np.int32)
 
     def cohort_name(self, events: Events, row: int) -> str:
         product = f" of {self.products[events.product[row]]!r}" if self.table.has("product") else ""
