@@ -13,6 +13,7 @@ from wfjax.analysis.exposure.adjustments import adjust
 from wfjax.analysis.reading import findings_for, read
 from wfjax.data.frames import FrameKind, as_kind, frame_kind
 from wfjax.data.portfolio import Portfolio
+from wfjax.data.reading.accounts import Account, Entry
 from wfjax.data.reading.findings import BadRow, Findings, some
 from wfjax.data.reading.options import Reading
 from wfjax.data.reading.portfolios.reader import read_portfolio
@@ -60,7 +61,7 @@ class Check(Result):
         """Return one of the check's tables.
 
         Args:
-            table: `products` (the default), `columns` or `bad_rows`.
+            table: `products` (the default), `columns`, `bad_rows` or `rows`.
 
         Returns:
             A frame of the kind that came in.
@@ -69,6 +70,9 @@ class Check(Result):
               demand series it has `product`, the `first` and `last` periods, the number of `values` and their `total`.
             - `columns` has `table`, `layout`, `header` and `read_as`, which is blank for a column that is not read.
             - `bad_rows` has `table`, `row`, `column` (in a chart), `cause` and the row's `cells`.
+            - `rows` has `table`, `outcome` (`used`, `filtered` or `skipped`), `reason`, `rows`, `cells` and
+              `first_row`. A table's `rows` add up to those below its header. `cells` counts what is left out of rows
+              that are otherwise used, as in a chart.
 
         Examples:
             >>> import wfjax
@@ -86,12 +90,15 @@ class Check(Result):
             for header, name in (dict.fromkeys(table.unread) | table.columns).items()
         ]
         bad_rows = dict.fromkeys(BadRow._fields, pl.String) | {"row": pl.Int64}
+        entries = [tuple(entry) for account in self._findings.accounts.values() for entry in account.entries()]
+        rows = dict.fromkeys(Entry._fields, pl.Int64) | dict.fromkeys(["table", "outcome", "reason"], pl.String)
         return {
             "products": self._products,
             "columns": pl.DataFrame(
                 columns, dict.fromkeys(["table", "layout", "header", "read_as"], pl.String), orient="row"
             ),
             "bad_rows": pl.DataFrame(list(map(tuple, self._findings.bad_rows)), bad_rows, orient="row"),
+            "rows": pl.DataFrame(entries, rows, orient="row"),
         }
 
     def description(self) -> Iterator[str]:
@@ -103,6 +110,7 @@ class Check(Result):
                 yield f"  Columns:  {', '.join(named)}"
             if table.unread:
                 yield f"  Not read: {some(table.unread, 10)}"
+            yield from _account_lines(self._findings.accounts[table.table])
         if len(tables) > TABLES_SHOWN:
             yield f"and {counted(len(tables) - TABLES_SHOWN, 'more table')}"
         if self._facts:
@@ -116,7 +124,7 @@ class Check(Result):
     def faults(self) -> Iterator[str]:
         """Yield the lines that list the bad rows, and any error that they led to."""
         if rows := self._findings.bad_rows:
-            advice = "skipped" if self.ok else "mend them, or leave them out with --skip-bad-rows FILE"
+            advice = "skipped" if self.ok else self._findings.remedy
             yield from [f"{counted(len(rows), 'bad row')} ({advice}):", *(f"  {row}" for row in rows)]
         if self._error:
             yield f"Error: {self._error}"
@@ -138,8 +146,8 @@ def check(claims: Source, sales: Source = None, **options: Any) -> Check:
         **options: The keywords of `wfjax.read`, and for demand series the `gaps` of `wfjax.demand`.
 
     Returns:
-        The account, to print. It has `ok`, `doubts` and `notes`, and `to_frame` gives its tables `products`, `columns`
-        and `bad_rows`.
+        The account, to print. It has `ok`, `doubts` and `notes`, and `to_frame` gives its tables `products`, `columns`,
+        `bad_rows` and `rows`.
 
     Raises:
         InputError: if the input cannot be read at all. Bad rows are no error here: they make `ok` false.
@@ -184,6 +192,17 @@ def check(claims: Source, sales: Source = None, **options: Any) -> Check:
     return Check(
         tuple(dict.fromkeys(findings.doubts)), every_note, findings, facts, products, frame_kind(claims), error
     )
+
+
+def _account_lines(account: Account) -> Iterator[str]:
+    entries = account.entries()
+    totals = dict.fromkeys(["used", "filtered", "skipped"], 0)
+    for entry in entries:
+        totals[entry.outcome] += entry.rows
+    yield f"  Rows:     {account.rows:,} read, " + ", ".join(f"{rows:,} {outcome}" for outcome, rows in totals.items())
+    for entry in entries[1:]:
+        amount = " and ".join(counted(n, noun) for n, noun in ((entry.rows, "row"), (entry.cells, "cell")) if n)
+        yield f"            {amount} {entry.outcome}: {entry.reason} (first in row {entry.first_row})"
 
 
 def _portfolio_facts(portfolio: Portfolio, findings: Findings) -> tuple[dict[str, str], pl.DataFrame]:

@@ -1,7 +1,7 @@
 """The public call that reads a portfolio."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from typing import Any, Literal
 
@@ -42,6 +42,7 @@ def read(
     split: bool = True,
     claims_from: object = None,
     fiscal_start: int | str | None = None,
+    where: str | Sequence[str] | None = None,
 ) -> Portfolio:
     """Read and check a portfolio from paths, or from pandas or Polars frames.
 
@@ -49,6 +50,7 @@ def read(
 
     Args:
         claims: Claims by sale and claim period, claim records, a Nevada chart, an age table, or a workbook of them.
+            Here and for `sales` and `retired`, the files or frames of a list are added together.
         sales: Units sold, unless `claims` holds them. Sales after `as_of` are planned, and their claims are forecast.
         retired: Units that left without a claim.
         as_of: The last period of known claims; by default the last one in which a claim was made or reported.
@@ -78,6 +80,8 @@ def read(
         claims_from: The first period of known claims, where the sales have no `claims_from` of their own. Claims before
             it are unknown, not zero.
         fiscal_start: The month in which the fiscal year starts, by number or name. Periods then have fiscal labels.
+        where: Conditions such as `"Claim Type=Warranty"` or `"Status!=Rejected,Void"`, which keep or drop rows in each
+            table that has the column. A row must meet them all.
 
     Returns:
         The `Portfolio`, with its `products`, `as_of`, `timing`, `repairable` and `notes`.
@@ -98,6 +102,7 @@ def read(
     portfolio = read_portfolio(claims, sales, retired, findings)
     findings.settle()
     findings.warn()
+    portfolio = replace(portfolio, grave_doubts=tuple(findings.grave))
     return adjust(portfolio.noting(*findings.remarks()), arguments)
 
 

@@ -49,6 +49,12 @@ class FileOptions:
     skip_bad_rows: Annotated[
         Path | None, file_option("Leave out bad rows, and list them in this file.", metavar="FILE")
     ] = None
+    where: Annotated[
+        list[str] | None,
+        file_option(
+            "Keep or drop rows, as in Type=Warranty or Status!=Rejected,Void; repeatable.", metavar="CONDITION"
+        ),
+    ] = None
 
     def reading(self) -> dict[str, Any]:
         """Return these options alone, as keywords of `wfjax.read` or `wfjax.demand`."""
@@ -66,10 +72,13 @@ class Inputs(AdjustmentOptions, FileOptions):
     """Fields are named as the arguments of `wfjax.read`."""
 
     claims: Annotated[
-        Path, typer.Argument(help="Claims, a Nevada chart, an age table or a workbook.", show_default=False)
+        list[Path],
+        typer.Argument(help="Claims, a Nevada chart, an age table or a workbook. Several add up.", show_default=False),
     ]
-    sales: Annotated[Path | None, data_option("Units sold. Sales after the as-of period are planned sales.")] = None
-    retired: Annotated[Path | None, data_option("Units that left without a claim.")] = None
+    sales: Annotated[
+        list[Path] | None, data_option("Units sold, repeatable. Sales after the as-of period are planned.")
+    ] = None
+    retired: Annotated[list[Path] | None, data_option("Units that left without a claim; repeatable.")] = None
     as_of: Annotated[str | None, data_option("Last period of known claims; by default the last in the claims.")] = None
     claims_from: Annotated[
         str | None, data_option("First period of known claims. Earlier ones are unknown, not zero.")

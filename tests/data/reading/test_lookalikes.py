@@ -57,7 +57,7 @@ def test_refused(read, claims, sales, cause):
     [
         ("Repairs per 1000 / " + CHART, None, "its title says 'per 1000'"),
         ("Claim No,Ship Date,Claim Date,Status / 1,2024-01-15,2024-02-20,Denied", SALES, "marked 'Denied' count"),
-        (CLAIMS, "Model,Ship Month,Qty,Warranty Days / A,2024-01,9,730 / A,2024-02,9,730", "cover is unlimited"),
+        (CLAIMS, "Model,Ship Month,Qty,Base Warranty / A,2024-01,9,24 / A,2024-02,9,24", "cover is unlimited"),
         (CLAIMS, "Model,Ship Quarter,Qty / A,24Q1,240", "and the cover, go by quarter"),
         (
             "Serial,Claim Date / 1,2024-06-20",

@@ -6,9 +6,12 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from wfjax.data.reading.accounts import Account
+from wfjax.data.reading.conditions import Condition
 from wfjax.data.reading.options import ReadOptions
 from wfjax.errors import InputError, warn_of_data
 from wfjax.wording import counted
@@ -16,6 +19,9 @@ from wfjax.wording import counted
 ROWS_SHOWN = 5
 CAUSES_SHOWN = 6
 NAMES_SHOWN = 5
+# Judgements: the share of a table that could change the answer much, and the share that skipping may lose.
+GRAVE_SHARE = 0.02
+SKIPPABLE_SHARE = 0.05
 
 
 class BadRow(NamedTuple):
@@ -49,16 +55,46 @@ class Findings:
     faults: list[list[BadRow]] = field(default_factory=list)  # by cause
     files: list[Path] = field(default_factory=list)
     headers: set[str] = field(default_factory=set)
+    accounts: dict[str, Account] = field(default_factory=dict)  # by table
+    bad_shares: dict[str, float] = field(default_factory=dict)  # of each table's rows, or of a chart's cells
+    of_sales: set[str] = field(default_factory=set)  # the tables that the others are checked against
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        where = self.options.where
+        texts = where if isinstance(where, list | tuple) else [where]
+        return [Condition.parse(text) for text in texts if text is not None]
 
     @property
     def bad_rows(self) -> list[BadRow]:
-        return sorted({row[:4]: row for rows in self.faults for row in rows}.values())
+        """Those of the sales come first, since they may be the cause of others."""
+        rows = {row[:4]: row for rows in self.faults for row in rows}.values()
+        return sorted(rows, key=lambda row: (row.table not in self.of_sales, row))
+
+    @property
+    def loss(self) -> str | None:
+        """What skipping the bad rows would lose, if that is too much to give a right answer."""
+        lost = [f"{share:.0%} of {table}" for table, share in self.bad_shares.items() if share > SKIPPABLE_SHARE]
+        return " and ".join(lost[:NAMES_SHOWN]) or None
+
+    @property
+    def remedy(self) -> str:
+        if self.loss:
+            return f"mend them, since leaving them out would lose {self.loss}"
+        return "mend them, or leave them out with --skip-bad-rows FILE"
 
     def doubt_gravely(self, doubt: str) -> None:
         """Raise a doubt that could change the answer much. It will stand beside the headline, and be a warning."""
         self.doubts.append(doubt)
         if doubt not in self.grave:
             self.grave.append(doubt)
+
+    def doubt_by_share(self, doubt: str, share: float) -> None:
+        """Raise a doubt about this share of a table, gravely unless the share is small."""
+        if share >= GRAVE_SHARE:
+            self.doubt_gravely(doubt)
+        else:
+            self.doubts.append(doubt)
 
     def warn(self) -> None:
         """Issue the grave doubts as Python warnings."""
@@ -87,8 +123,10 @@ class Findings:
             self._write(Path(path))
             if count:
                 self.notes.append(f"Skipped {counted(count, 'bad row')}, listed in {path}.")
+            if self.loss:
+                self.doubt_gravely(f"The bad rows that are skipped make up {self.loss}. If they are real, mend them.")
         elif count:
-            advice = f"\n{count:,} bad rows in all. `wfjax check` lists them, and --skip-bad-rows FILE leaves them out"
+            advice = f"\n{count:,} bad rows in all, which `wfjax check` lists: {self.remedy}"
             raise InputError(self._first_faults() + advice * (count > 1))
 
     def _first_faults(self) -> str:

@@ -33,6 +33,7 @@ class Reading(TypedDict, total=False):
     encoding: str | None
     cumulative: bool | None
     skip_bad_rows: str | os.PathLike[str] | None
+    where: str | Sequence[str] | None
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class ReadOptions:
     encoding: str | None = None
     cumulative: bool | None = None
     skip_bad_rows: str | os.PathLike[str] | None = None
+    where: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

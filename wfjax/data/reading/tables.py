@@ -1,6 +1,6 @@
-"""A table whose faults are reported by row."""
+"""A table whose faults are reported by row, and whose rows are accounted for."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from jaxtyping import Bool, Float, Int
 
+from wfjax.data.reading.accounts import BAD, LeftOut
 from wfjax.data.reading.cells.names import clean, own_name
 from wfjax.data.reading.cells.numerals import parse_numbers
 from wfjax.data.reading.findings import ROWS_SHOWN, BadRow, Findings, first_rows, quoted, some
@@ -32,10 +33,13 @@ class Table:
     rivals: dict[str, list[str]] = field(default_factory=dict)  # the headers, where several could be one column
     unread: dict[str, list[str]] = field(default_factory=dict)  # the first cells under the other headers
     heading: str = ""  # the sheet's title, and the text above the header
+    footnotes: str = ""  # the rows of text below it
     labels: tuple[str, ...] = ()  # the periods that head a chart's columns
     # A chart has a row here for each of its cells, and rows may come from several sheets.
     column_places: Places | None = None
     sheets: tuple[Sequence[str], Places] | None = None
+    # By sheet, a function from the numbers of rows to their cells in the columns that are not read.
+    unread_cells: Mapping[str, Callable[[Places], pl.DataFrame]] = field(default_factory=dict)
     _categories: dict[str, tuple[list[str], Places]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -58,17 +62,71 @@ class Table:
         )
 
     def only(self, columns: Collection[str]) -> "Table":
-        """Return the table with these columns alone. The categories that were found already are kept."""
-        kept = replace(self, frame=self.frame[[name for name in self.frame.columns if name in columns]])
-        kept._categories.update(self._categories)  # noqa: SLF001 (another Table)
-        return kept
+        """Return the table with these columns alone."""
+        return replace(self, frame=self.frame[[name for name in self.frame.columns if name in columns]]).sharing(self)
+
+    def with_column(self, column: pl.Series) -> "Table":
+        return replace(self, frame=self.frame.with_columns(column)).sharing(self, but=column.name)
+
+    def sharing(self, source: "Table", but: str = "") -> "Table":
+        """Take over the categories that were found already, from the table with the same rows that this was made of."""
+        found = source._categories  # noqa: SLF001 (another Table)
+        self._categories.update({name: found[name] for name in self.frame.columns if name in found and name != but})
+        return self
+
+    def count_out(self, rows: Mask, reason: str, *, filtered: bool = False, in_part: bool = False) -> None:
+        """Enter in the accounts that these rows are not used: `filtered` as the user asked, or else skipped."""
+        if not rows.any():
+            return
+        outcome = "filtered" if filtered else "skipped"
+        in_part |= self.column_places is not None
+        for name, numbers in self._by_sheet(rows).items():
+            self.findings.accounts[name].left_out.append(LeftOut(outcome, reason, numbers, in_part))  # type: ignore[arg-type]
+
+    def leave_out(self, rows: Mask, reason: str, *, filtered: bool = False) -> "Table":
+        self.count_out(rows, reason, filtered=filtered)
+        return self.take(~rows)
+
+    def leave_out_noting(self, rows: Mask, taken_for: str) -> "Table":
+        if rows.any():
+            self.findings.notes.append(
+                f"{self.name}, {self.rows_named(rows)}: taken for {taken_for}, and not read as data."
+            )
+        return self.leave_out(rows, taken_for)
+
+    def rows_named(self, rows: Mask) -> str:
+        """Return such as `rows 4, 9 to 30`, with the sheet or file where there are several."""
+        named = []
+        for name, numbers in list(self._by_sheet(rows).items())[:ROWS_SHOWN]:
+            numbers = np.unique(numbers)
+            runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1)[:ROWS_SHOWN] + 1)
+            spans = [f"{run[0]} to {run[-1]}" if len(run) > 2 else some(run.tolist()) for run in runs[:ROWS_SHOWN]]
+            more = f" and {len(runs[-1]):,} more" * (len(runs) > ROWS_SHOWN)
+            named.append(f"row{'s' * (len(numbers) > 1)} {', '.join(spans)}{more}" + f" of {name}" * bool(self.sheets))
+        return "; ".join(named)
+
+    def _by_sheet(self, rows: Mask) -> dict[str, Places]:
+        numbers = self.row_numbers[rows]
+        if self.sheets is None:
+            return {self.name: numbers}
+        sheet = self.sheets[1][rows]
+        return {self.sheets[0][place]: numbers[sheet == place] for place in np.unique(sheet)}
+
+    def unread_hashes(self) -> pl.Series:
+        """Return a number for each row, which is the same where the cells that are not read are the same."""
+        hashes = [pl.Series(dtype=pl.UInt64)]
+        for name, numbers in self._by_sheet(np.ones(len(self), dtype=bool)).items():
+            cells = [as_text(column) for column in self.unread_cells[name](numbers)]
+            hashes.append(pl.DataFrame(cells).hash_rows() if cells else pl.zeros(len(numbers), pl.UInt64, eager=True))
+        return pl.concat(hashes)
 
     def renamed(self, old: str, new: str) -> "Table":
         if not self.has(old) or old == new:
             return self
         frame = self.frame.drop(new, strict=False).rename({old: new})
         rivals = {column: headers for column, headers in self.rivals.items() if column != new}
-        return replace(self, frame=frame, headers=self.headers | {new: self.header(old)}, rivals=rivals)
+        table = replace(self, frame=frame, headers=self.headers | {new: self.header(old)}, rivals=rivals)
+        return table.sharing(self, but=new)
 
     def has(self, column: str) -> bool:
         if rivals := self.rivals.get(column):
@@ -103,6 +161,8 @@ class Table:
         if not self.findings.collects or sum(map(len, self.findings.faults)) + len(rows) > MOST_BAD_ROWS:
             raise InputError(first_rows(self._bad_rows(rows[:ROWS_SHOWN], cause), len(rows)))
         self.findings.faults.append(self._bad_rows(rows, cause))
+        self.count_out(bad & self.good, BAD)
+        self.findings.bad_shares[self.name] = self.findings.bad_shares.get(self.name, 0) + len(rows) / len(self)
         self.good[rows] = False
 
     def refuse(self, row: int, cause: str) -> InputError:
@@ -134,6 +194,25 @@ class Table:
             texts = coded.gather(firsts).cast(pl.String).fill_null("").to_list()
             self._categories[column] = texts, look_up(places, codes.to_numpy())
         return self._categories[column]
+
+    def has_categories(self, column: str) -> bool:
+        return column in self._categories
+
+    def among(self, column: str, chosen: Sequence[bool] | np.ndarray) -> Mask:
+        """Mark the rows whose text is a `chosen` one of the column's categories."""
+        if not np.any(chosen):
+            return np.zeros(len(self), dtype=bool)
+        return look_up(np.asarray(chosen, dtype=bool), self.categories(column)[1])
+
+    def matching(self, column: str, pattern: str) -> Mask:
+        texts = pl.Series(self.categories(column)[0], dtype=pl.String)
+        return self.among(column, texts.str.strip_chars().str.contains(pattern).to_numpy())
+
+    def blank(self, column: str) -> Mask:
+        return self.matching(column, "^$")
+
+    def has_blanks(self, column: str) -> bool:
+        return not all(map(str.strip, self.categories(column)[0]))
 
     def names(self, column: str) -> tuple[list[str], Places]:
         """Like `categories`, in order of appearance, and with texts that look the same made one."""
@@ -206,7 +285,8 @@ def stack(tables: Sequence[Table]) -> Table:
     """Put tables of one kind below one another."""
     if len(tables) == 1:
         return tables[0]
-    frames = [pl.DataFrame([as_text(column) for column in table.frame]) for table in tables]
+    # Costs are numbers already.
+    frames = [pl.DataFrame([c if c.name == "cost" else as_text(c) for c in table.frame]) for table in tables]
     charts = all(table.column_places is not None for table in tables)
     return replace(
         tables[0],
@@ -215,6 +295,7 @@ def stack(tables: Sequence[Table]) -> Table:
         row_numbers=np.concatenate([table.row_numbers for table in tables]),
         headers={column: header for table in tables[::-1] for column, header in table.headers.items()},
         rivals={column: headers for table in tables for column, headers in table.rivals.items()},
+        unread_cells={name: cells for table in tables for name, cells in table.unread_cells.items()},
         labels=tuple(dict.fromkeys(label for table in tables for label in table.labels)),
         column_places=np.concatenate([table.column_places for table in tables]) if charts else None,
         sheets=([table.name for table in tables], np.repeat(np.arange(len(tables)), list(map(len, tables)))),

@@ -17,6 +17,15 @@ EVENTS = {
     "retire": "retire|retired|retirement|removal|removals|removed|scrap|scrapped|disposal",
 }
 _TAGGED = "(?: (?:no|id|code|name))?"
+_AGE = "(?:age(?: at (?:claim|failure))?|time in service|time to failure)"
+_OF_AGE = "(?:in service|to (?:failure|claim)|since (?:sale|purchase))"
+_SPAN = "(?:month|week|quarter|period|year)s?"
+_MEAN = "average|avg|mean"
+_EACH = f"(?:unit|{_MEAN}) (?:claim |repair )?cost|(?:(?:{_MEAN}) )?cost (?:per (?:claim|unit|repair)|each)"
+_CODES = (
+    "usd|eur|gbp|chf|jpy|cny|rmb|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|krw|zar|sgd|hkd|twd|thb|kr|rs|zł|kč"
+)
+CURRENCY = rf"(?:\b(?:r|us|[can]|nz|hk))?\$|[€£¥₹₩]|\b(?:{_CODES})\b"
 NAMES = {
     "product": f"(?:product|part|model|item|sku|material|article|product line){_TAGGED}|pn|p n|subset id|unique id",
     "family": "(?:product )?family",
@@ -24,14 +33,15 @@ NAMES = {
     "stratum": "stratum|strata",
     "unit": f"(?:serial|unit|vin|chassis|imei|unit serial){_TAGGED}|sn|s n",
     "claim_id": "claim|(?:claim|rma|ticket|case|return|repair) (?:no|id|ref)",
-    "age": "age(?: (?:in )?(?:month|week|quarter|period)s?)?|mis|wis|tis|time in service"
-    "|(?:month|week|quarter|period)s? (?:in service|to failure)",
-    "age_days": "age (?:in )?days|dis|days (?:in service|to failure)",
+    "age": f"{_AGE}(?: (?:in )?{_SPAN})?|mis|wis|tis|{_SPAN} {_OF_AGE}",
+    "age_days": f"{_AGE} (?:in )?days|dis|days {_OF_AGE}",
     "at_risk": "(?:(?:units|no|n) )?at risk|exposure|risk set",
     "rate": "(?:(?:claim|claims|failure|return) )?rate",
-    "cost": "(?:(?:claim|claims|total|repair|warranty) )?costs?|(?:claim|paid) amount|amount paid",
+    "cost": "(?:(?:claim|claims|total|repair|warranty) )?costs?|(?:total )?(?:claim|paid) amount|amount paid"
+    f"|total (?:claim|repair|warranty) costs?|total (?:amount|paid)|{_EACH}",
     "mileage": "(?:mileage|odometer|odo)(?: (?:km|mi|miles|reading))?|miles|km",
-    "warranty": "(?:warranty|cover|coverage)(?: (?:length|term|period))?(?: (?:in )?(?:month|week|year|period)s)?",
+    "warranty": "(?:warranty|cover|coverage)(?: (?:length|term|period|duration))?"
+    "(?: (?:in )?(?:day|month|week|year|period)s)?",
     "claims_from": "claims (?:known )?from",
     "units": "units|population|installed base|fleet size|(?:units )?in (?:market|field)",
     "count": "qty|(?:order|ordered|invoice|invoiced) qty|count|n|volume|no units|unit count|frequency|freq",
@@ -45,10 +55,22 @@ _WHEN = "date|month|week|quarter|qtr|period|day|dt|time|timestamp|year month|yyy
 _HOW_MANY = "qty|units|count|volume|n|total"
 _SPELLINGS = {"number": "no", "num": "no", "nr": "no", "nbr": "no", "quantity": "qty"}
 _SPELLINGS |= {"yrs": "years", "mos": "months", "mths": "months", "wks": "weeks"}
-_NOISE = {"of", "the", "pcs", "pieces", "ea", "usd", "eur", "gbp", "yyyy", "yy", "mm", "dd"}
-MONEY = re.compile(r"[$€£¥₹]|(?<![a-z])(?:usd|eur|gbp|chf)(?![a-z])", re.IGNORECASE)
+_NOISE = {"of", "the", "pcs", "pieces", "ea", "yyyy", "yy", "mm", "dd", *_CODES.split("|")}
+MONEY = re.compile(rf"[$€£¥₹₩]|(?<![a-z])(?:{_CODES})(?![a-z])", re.IGNORECASE)
+_OUTLAY = "parts?|spares?|labou?r|materials?|freight|shipping|transport|travel|towing|sublet|handling|other|misc"
+_AMOUNT = "costs?|amount|amt|charges?|paid|expenses?"
+DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_TIME_UNITS = {
+    "day": "day days d",
+    "week": "week weeks wk wis w",
+    "month": "month months mis mo mth m",
+    "quarter": "quarter quarters qtr",
+    "year": "year years yr y",
+}
 CUMULATIVE = {"cumulative", "cum", "cumul", "cumulated", "accumulated"}
 TOTAL = re.compile(r"(?:.*\b)?(?:sub)?totals?\b.*|sum|summe|gesamt(?:ergebnis)?|totale|totaal|合計|合计", re.IGNORECASE)
+# In a column of names, `Total Care 500` is a product.
+PLAIN_TOTAL = r"(?i)^(?:.+ )?(?:sub-?)?totals?:?$|^(?:sum|summe|gesamt(?:ergebnis)?|totale|totaal|合計|合计):?$"
 
 
 def words(header: str) -> list[str]:
@@ -111,6 +133,23 @@ def says_installed_base(header: str) -> bool:
             "(?:units )?in (?:service|market|field)|population|installed base|fleet size", " ".join(words(header))
         )
     )
+
+
+def says_part_of_cost(header: str, *, money: bool) -> bool:
+    """Say whether a header is such as `Labour Cost`, or `Labour` over a column that is known to be `money`."""
+    name = " ".join(word for word in words(header) if word != "total")
+    return bool(re.fullmatch(f"(?:{_OUTLAY})(?: (?:{_AMOUNT})){'?' * money}|(?:{_AMOUNT}) (?:{_OUTLAY})", name))
+
+
+def time_unit(text: str) -> str | None:
+    """Return the unit of time that a header or a cell names, as one of `DAYS_IN`."""
+    found = words(re.sub(r"\d", " ", text))
+    return next((unit for unit, names in _TIME_UNITS.items() if not set(names.split()).isdisjoint(found)), None)
+
+
+def says_each(header: str) -> bool:
+    """Say whether a cost is that of one claim, and not of its whole row."""
+    return bool(re.fullmatch(_EACH, " ".join(words(header))))
 
 
 def clean(text: str) -> str:

@@ -6,8 +6,11 @@ import numpy as np
 import polars as pl
 from jaxtyping import Bool, Float
 
+from wfjax.data.reading.cells.names import CURRENCY
+
 NO_VALUE = ["", "-", "--", "\u2013", "\u2014", "*", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"]
-_DRESSING = r"^(?:[$€£¥₹]|usd|eur|gbp|chf) ?| ?(?:[$€£¥₹]|usd|eur|gbp|chf|km|mi|miles|h|hours|pcs|units?)$"
+_SIGN = "(?:" + CURRENCY.replace(r"\b", "") + r")\.?"
+_DRESSING = rf"^{_SIGN} ?| ?(?:{_SIGN}|km|mi|miles|h|hours|pcs|units?|dr)$"
 _GROUPED = r"^[1-9]\d{0,2}(?:%s\d{2,3})*%s\d{3}"
 
 
@@ -25,7 +28,8 @@ def parse_numbers(texts: list[str], stated: str | None, usual: str | None, *, wh
     text = pl.Series(texts, dtype=pl.String).str.normalize("NFKC").str.strip_chars().str.to_lowercase()
     blank = text.is_in(NO_VALUE).to_numpy()
     text = text.str.replace(r"^[$€£¥₹] *-$|^- *[$€£¥₹]$", "0").str.replace(r"^([$€£¥₹]) +", "$1")  # accounting format
-    text = text.str.replace_all("[\u2212\u2013]", "-").str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^(.+)-$", "-$1")
+    text = text.str.replace_all("[\u2212\u2013]", "-").str.replace(r"^\((.*)\)$", "-$1")
+    text = text.str.replace(r"^(.+?) ?(?:-|cr)$", "-$1")
     scale = np.where(text.str.contains("^[^0-9e]*-"), -1.0, 1.0) * np.where(text.str.ends_with("%"), 0.01, 1.0)
     text = text.str.replace("^[-+]", "").str.replace(" ?%$", "").str.replace_all(_DRESSING, "").str.replace("^-", "")
     spaced = text.str.contains(r"^\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?$")

@@ -7,7 +7,8 @@ import polars as pl
 from jaxtyping import Float, Int
 
 from wfjax.data.events import Events
-from wfjax.data.reading.cells.names import says_cumulative
+from wfjax.data.reading.cells.names import START_DATES, fields_of, says_cumulative, says_installed_base
+from wfjax.data.reading.layouts.outline import column_mapping
 from wfjax.data.reading.tables import Table
 from wfjax.wording import counted
 
@@ -17,6 +18,7 @@ SAMPLED_ROWS = 50_000
 # Poisson counts bend this little, over so many periods, about once in a hundred times.
 FEWEST_BENDS = 10
 SMOOTH_SHARE = 0.2
+FEWEST_RISES = 11  # of sales that may be running totals. A launch seldom ramps up for a year without a dip.
 
 
 def groups_of(table: Table, key: Numbers, rows: np.ndarray | slice = slice(None)) -> Numbers:
@@ -53,11 +55,63 @@ def per_period(
         if stated:
             table.findings.notes.append(f"{table.name}: {header} is read as running totals, as it is labelled.")
         elif column != "units" and falls <= rises / 50 and rises >= (12 if column == "value" else 3 if unbroken else 8):
-            table.findings.doubts.append(
+            # A series may well grow steadily, and a few claims may by chance.
+            doubt = table.findings.doubt_gravely if column != "value" and rises >= 8 else table.findings.doubts.append
+            doubt(
                 f"{table.name}: the counts look cumulative, as they rise {rises:,} times and "
                 f"{'seldom' if falls else 'never'} fall. They are read as they stand; if so, give --cumulative."
             )
+        elif column == "units":
+            stated = _is_installed_base(table, counts[rows], rises, falls)
     return increments(table, key, period, counts) if stated else counts
+
+
+def _is_installed_base(sales: Table, units: Counts, rises: int, falls: int) -> bool:
+    """`Population` beside `Ship Month` may be each cohort's size. Beside a plain `Month`, it is all those in use."""
+    header = sales.header("units")
+    if "units" in column_mapping(sales.findings.options):
+        return False
+    grows = rises >= 3 and not falls
+    if not says_installed_base(header):
+        if grows and rises >= FEWEST_RISES and units.max() > FEWEST_RISES / 2 * units[units > 0].min():
+            sales.findings.doubts.append(
+                f"{sales.name}: {header!r} looks cumulative, as it rises {rises:,} times and never falls. It is read "
+                "as each period's sales. If it is their running total, head it 'Cumulative units'."
+            )
+        return False
+    plain_date = any("date" in fields_of(sales.header(date)) for date in START_DATES if date in sales.frame.columns)
+    if plain_date and grows:
+        sales.findings.doubt_gravely(
+            f"{sales.name}: {header!r} never falls, so it is read as a cumulative installed base, whose rises are the "
+            f'sales. If it gives each period\'s sales, give --column "units={header}".'
+        )
+    elif plain_date or (rises >= 3 and falls <= rises / 4):
+        sales.findings.doubt_gravely(
+            f"{sales.name}: {header!r} looks like an installed base, but is added up as each period's sales. If it is "
+            f'one, put it in one table with each period\'s claims. If not, give --column "units={header}".'
+        )
+    return plain_date and grows
+
+
+def right_way_up(table: Table, column: str, values: Counts) -> Counts:
+    """A ledger may sign all its returns or payments negative, and then their reversals positive."""
+    if not (negative := np.count_nonzero(values < 0)):
+        return values
+    if negative < max(2, 4 * np.count_nonzero(values > 0)) or np.nansum(values) >= 0:
+        return values
+    table.findings.notes.append(
+        f"{table.name}: {table.header(column)} is negative as a rule, so it is read with the opposite sign."
+    )
+    return 0 - values
+
+
+def signed_counts(table: Table, column: str, *, blanks: bool = False) -> Counts:
+    """Read counts that may hold reversals. Each file or sheet has its own rule for the sign."""
+    counts = table.counts(column, blanks=blanks, signed=True)
+    if table.sheets is None or not (counts < 0).any():
+        return right_way_up(table, column, counts)
+    parts = np.split(counts, np.flatnonzero(np.diff(table.sheets[1])) + 1)
+    return np.concatenate([right_way_up(table, column, part) for part in parts])
 
 
 def increments(table: Table, key: Numbers, period: Numbers, totals: Counts) -> Counts:
@@ -80,9 +134,14 @@ def increments(table: Table, key: Numbers, period: Numbers, totals: Counts) -> C
 def _steps(group: Numbers, period: Numbers, counts: Counts) -> tuple[int, int, bool]:
     """Count the rises and falls, and say whether each group lists every period once it has begun."""
     order = np.lexsort((period, group))
-    gap = np.diff(period[order])
-    step = np.diff(counts[order])
-    within = (np.diff(group[order]) == 0) & (counts[order][:-1] > 0) & (gap > 0)
+    group = group[order]
+    period = period[order]
+    # The rows of one cell, such as those of its regions, add up.
+    firsts = np.flatnonzero((np.diff(group, prepend=-1) != 0) | (np.diff(period, prepend=0) != 0))
+    cells = np.add.reduceat(counts[order], firsts)
+    gap = np.diff(period[firsts])
+    step = np.diff(cells)
+    within = (np.diff(group[firsts]) == 0) & (cells[:-1] > 0)
     return int((step[within] > 0).sum()), int((step[within] < 0).sum()), bool((gap[within] == 1).all())
 
 

@@ -1,6 +1,5 @@
 """Sort the sheets of the inputs into claims, sales and removals."""
 
-import os
 import re
 from collections import defaultdict
 from dataclasses import replace
@@ -10,13 +9,18 @@ import polars as pl
 
 from wfjax.data.reading.cells.dates import is_date
 from wfjax.data.reading.cells.names import EVENTS, START_DATES, clean, own_name
+from wfjax.data.reading.doubts import doubt_titles
 from wfjax.data.reading.findings import Findings, Understood, some
 from wfjax.data.reading.layouts import long
 from wfjax.data.reading.layouts.charts import is_chart, read_chart
+from wfjax.data.reading.layouts.files import by_file, open_files
+from wfjax.data.reading.layouts.filtering import check_conditions, filtered_by_product, refuse_emptied
 from wfjax.data.reading.layouts.grids import ACROSS_HEADER, periods_across, products_across
-from wfjax.data.reading.layouts.outline import Outline, check_mapping, open_outlines
+from wfjax.data.reading.layouts.linking import linked
+from wfjax.data.reading.layouts.outline import Outline, check_mapping
+from wfjax.data.reading.repeats import without_repeats
 from wfjax.data.reading.sources import Source, check_sheet_names
-from wfjax.data.reading.tables import Table, stack
+from wfjax.data.reading.tables import Table, as_text, stack
 from wfjax.errors import InputError
 
 OWN = "own"  # marks the sales that came with the claims
@@ -54,18 +58,24 @@ def kind_of(outline: Outline) -> str | None:
 
 def gather(claims: Source, sales: Source, retired: Source, findings: Findings) -> Gathered:
     given = {"claims": claims, "sales": sales, "retired": retired}
-    sources = {role: source for role, source in given.items() if source is not None or role == "claims"}
-    opened = {"claims": open_outlines(claims, "claims", findings)}
-    for role in list(sources)[1:]:
-        same = all(isinstance(s, str | os.PathLike) for s in (claims, sources[role])) and claims == sources[role]
-        opened[role] = opened["claims"] if same else open_outlines(sources[role], role, findings)
-    everything = list(dict.fromkeys(outline for role in sources for outline in opened[role]))
+    files: dict[object, list[Outline]] = {}
+    opened = {
+        role: open_files(source, role, findings, files)
+        for role, source in given.items()
+        if source is not None or role == "claims"
+    }
+    everything = [outline for outlines in files.values() for outline in outlines]
     check_sheet_names([outline.sheet for outline in everything], findings)
     check_mapping(findings)
 
-    chosen = {role: _choose(opened.get(role, opened["claims"]), role, role in sources) for role in given}
+    chosen: dict[str, list[Outline]] = {role: [] for role in given}
+    for role in given:
+        for outlines in by_file(opened.get(role, opened["claims"])):
+            chosen[role] += _choose(outlines, role, role in opened)
     chosen["sales"] = [outline for outline in chosen["sales"] if outline not in chosen["claims"]]
     note_unread(everything, [outline for outlines in chosen.values() for outline in outlines], findings)
+    findings.of_sales.update(outline.sheet.name for outline in chosen["sales"])
+    chosen = linked(chosen, findings)
     by_age = all(
         outline.has("age") and not outline.has(*START_DATES, "unit", "date") and not outline.is_grid
         for outline in chosen["claims"]
@@ -81,9 +91,38 @@ def gather(claims: Source, sales: Source, retired: Source, findings: Findings) -
         named = all(parts[role].has("product") for parts in found)
         for parts, product in zip(found, sheet_products(outlines, findings, named=named), strict=True):
             for kind, table in parts.items():
+                doubt_titles(table, "claims" if kind == "claims" else "units")
                 tables[kind].append(with_product(table, product))
-    stacked = {role: stack(_dated_alike(found)) if found else None for role, found in tables.items()}
-    return Gathered(stacked["claims"], stacked["sales"], stacked["retired"], by_age)  # type: ignore[arg-type]
+    check_conditions(findings)
+    stacked = {role: _added(found, role, by_age=by_age) for role, found in tables.items() if found}
+    if not by_age:
+        stacked = {role: without_repeats(table) for role, table in stacked.items()}
+    return Gathered(stacked["claims"], stacked.get("sales"), stacked.get("retired"), by_age)
+
+
+def _added(tables: list[Table], role: str, *, by_age: bool) -> Table:
+    """Put the tables of one role below one another, though they may come from different programs."""
+    count = "claims" if role == "claims" else "units"
+    if len({table.file for table in tables}) > 1 and any(table.has("product") for table in tables):
+        for table in tables:
+            if not table.has("unit") and OWN not in table.frame.columns:
+                table.require("product")
+    if not by_age and any(table.has(count) for table in tables):
+        # In a list of records, each row is one.
+        tables = [t if t.has(count) else t.with_column(pl.repeat("1", len(t), eager=True).alias(count)) for t in tables]
+    if len({table.decimal for table in tables}) > 1:
+        tables = [_in_plain_numbers(table) for table in tables]
+    table = stack(_dated_alike(tables))
+    refuse_emptied(table)
+    return table
+
+
+def _in_plain_numbers(table: Table) -> Table:
+    """Rewrite a table's numbers with a decimal point and no separators. Other cells stay, to be named as bad."""
+    for column in filter(table.has, ("claims", "units", "mileage")):
+        numbers = pl.Series(table.numbers(column, junk=True, whole=column != "mileage"), nan_to_null=True)
+        table = table.with_column(as_text(numbers).fill_null(as_text(table.frame[column])).alias(column))
+    return replace(table, decimal=".")
 
 
 def _dated_alike(tables: list[Table]) -> list[Table]:
@@ -142,6 +181,8 @@ def note_unread(outlines: list[Outline], chosen: list[Outline], findings: Findin
 
 def sheet_products(outlines: list[Outline], findings: Findings, *, named: bool) -> list[str | None]:
     """Of several sheets of one kind, each is a product, unless the sheets have `named` theirs or are named by year."""
+    if len(files := by_file(outlines)) > 1:
+        return [product for sheets in files for product in sheet_products(sheets, findings, named=named)]
     if len(outlines) < 2:
         return [None] * len(outlines)
     file = outlines[0].sheet.file
@@ -159,9 +200,9 @@ def sheet_products(outlines: list[Outline], findings: Findings, *, named: bool) 
 
 
 def with_product(table: Table, product: str | None) -> Table:
-    if product is None or table.has("product"):
-        return table
-    return replace(table, frame=table.frame.with_columns(product=pl.lit(product)))
+    if product is not None and not table.has("product"):
+        table = replace(table, frame=table.frame.with_columns(product=pl.lit(product)))
+    return filtered_by_product(table)
 
 
 def _tables(outline: Outline, kind: str, findings: Findings) -> dict[str, Table]:

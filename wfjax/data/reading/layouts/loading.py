@@ -1,44 +1,90 @@
 """Load the body of a sheet, without the blank rows, totals and notes in and around it."""
 
 import re
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from wfjax.data.reading.accounts import Account
 from wfjax.data.reading.cells.dates import TIME_OF_DAY
 from wfjax.data.reading.cells.labels import is_period
-from wfjax.data.reading.cells.names import DATES, TOTAL
+from wfjax.data.reading.cells.names import DATES, PLAIN_TOTAL, TOTAL
 from wfjax.data.reading.cells.numerals import parse_numbers
-from wfjax.data.reading.findings import Findings, some
+from wfjax.data.reading.conditions import Condition
+from wfjax.data.reading.findings import Findings
+from wfjax.data.reading.layouts.filtering import filtered, place_of
 from wfjax.data.reading.layouts.outline import NUMBER, Outline
-from wfjax.data.reading.tables import Mask, Table, as_text, categorical
+from wfjax.data.reading.tables import Mask, Places, Table, as_text, categorical
 from wfjax.data.reading.threads import side_by_side
 
 BEYOND = "beyond the header"
 LAST_ROWS = 30
 ANY_TOTAL = f"(?i)^(?:{TOTAL.pattern})$"
-# In a column of names, `Total Care 500` is a product.
-PLAIN_TOTAL = r"(?i)^(?:.+ )?(?:sub)?totals?:?$|^(?:sum|summe|gesamt(?:ergebnis)?|totale|totaal|合計|合计):?$"
+# The line that sqlcmd and SAP draw under a header.
+RULE = r"^[-=_+| ]*$"
+
+
+class _Margins(NamedTuple):
+    rows: Mask
+    notes: str = ""
 
 
 def load(
     outline: Outline, columns: dict[str, int], keys: list[str], findings: Findings, *, whole_days: bool = False
 ) -> Table:
     """Read `columns`, given by name and place. `keys` are those that hold a period in every row of data."""
+    table = load_body(outline, columns, keys, findings, whole_days=whole_days)
+    for condition, column in conditions_on(outline, columns, findings):
+        if outline.is_grid and columns.get("product") == place_of(condition, outline):
+            # A chart may name a product in its first row only.
+            table = table.with_column(as_text(table.frame[column]).str.strip_chars().replace("", None).forward_fill())
+        table = filtered(table, column, condition)
+    return table.only(columns)
+
+
+def conditions_on(outline: Outline, columns: dict[str, int], findings: Findings) -> list[tuple[Condition, str]]:
+    """Return the conditions of `--where` that apply to a sheet, each with its column as `load_body` names it."""
+    names = {place: name for name, place in columns.items()}
+    places = {condition: place_of(condition, outline) for condition in findings.conditions}
+    return [
+        (condition, names.get(place, unread_name(place))) for condition, place in places.items() if place is not None
+    ]
+
+
+def unread_name(place: int) -> str:
+    return f" {place}"
+
+
+def load_body(
+    outline: Outline,
+    columns: dict[str, int],
+    keys: list[str],
+    findings: Findings,
+    *,
+    whole_days: bool = False,
+    watched: Collection[int] = (),
+) -> Table:
+    """Load all the rows of data. The `watched` columns, and those of `--where`, come too, by their `unread_name`."""
     sheet = outline.sheet
     first = outline.header_row + 1
-    places = dict(columns)
     taken = set(columns.values())
+    asked = {place for condition in findings.conditions if (place := place_of(condition, outline)) is not None}
+    beside = {unread_name(place): place for place in sorted({*watched, *asked} - taken)}
     leftmost = next((place for place in range(len(outline.headers)) if outline.headers[place]), 0)
     extras = {"leftmost": leftmost} | ({BEYOND: len(outline.headers)} if sheet.is_text else {})
-    places |= {f" {name}": place for name, place in extras.items() if place not in taken}
+    places = columns | {f" {name}": place for name, place in extras.items() if place not in taken} | beside
     # Millions of rows hold few distinct dates and names, and only those need to be understood.
-    coded = [name for name in columns if name in (*DATES, "product") and findings.collects]
+    coded = [name for name in columns if name in (*DATES, "product") and findings.collects] + list(beside)
     timed = [name for name in columns if name in DATES and any(":" in cell for cell in outline.sample(columns[name]))]
-    body = sheet.body(first, sorted(set(places.values())), {columns[name] for name in coded if name not in timed})
+    body = sheet.body(first, sorted(set(places.values())), {places[name] for name in coded if name not in timed})
     frame = pl.DataFrame({name: body[str(place)] for name, place in sorted(places.items(), key=lambda item: item[1])})
     frame = frame.with_columns(_days(frame[name]) for name in timed if whole_days)
     frame = frame.with_columns(side_by_side(categorical, [frame[name] for name in coded], frame.height))
+    unread = {place: header for place, header in enumerate(outline.headers) if header and place not in taken}
     table = Table(
         frame,
         sheet.name,
@@ -46,29 +92,35 @@ def load(
         findings,
         sheet.file,
         sheet.decimal,
-        headers={name: outline.headers[place] or name for name, place in columns.items()},
+        headers={name: outline.headers[place] or name for name, place in (columns | beside).items()},
         rivals={
             name: [outline.headers[place] for place in found]
             for name, found in outline.candidates.items()
             if len(found) > 1 and columns.get(name) == found[0] and findings.collects
         },
-        unread={
-            header: outline.sample(place)
-            for place, header in enumerate(outline.headers)
-            if header and place not in taken
-        },
+        unread={header: outline.sample(place) for place, header in unread.items()},
         heading=outline.heading,
+        unread_cells={sheet.name: partial(_unread_cells, outline, list(unread))},
     )
+    findings.accounts[sheet.name] = Account(sheet.name, len(table))
     if any(map(any, sheet.head[: outline.header_row])):
         findings.details.append(f"{sheet.name}: the header is in row {sheet.first_row + outline.header_row}.")
     side_by_side(table.categories, coded, len(table))
-    table = table.take(~_margins(table, keys))
-    if (beyond := f" {BEYOND}") in frame.columns and table.frame[beyond].count():
+    margins = _margins(table.only(places.keys() - beside), keys)
+    if (beyond := f" {BEYOND}") in frame.columns and frame[beyond].count():
         # Such as 1,200 without its quotation marks. Words beside the table are only a note.
-        spilled = table.frame[beyond].str.contains(r"^\s*[\d.]+\s*$").fill_null(False).to_numpy()
+        spilled = frame[beyond].str.contains(r"^\s*[\d.]+\s*$").fill_null(False).to_numpy() & ~margins.rows
         table.reject(spilled, lambda _: "it has more cells than the header; a separator within a cell needs quotes")
-        table = table.take(table.good)
-    return table.only(columns)
+    rows = table.good & ~margins.rows
+    return replace(table, footnotes=margins.notes).sharing(table).only([*columns, *beside]).take(rows)
+
+
+def _unread_cells(outline: Outline, places: list[int], row_numbers: Places) -> pl.DataFrame:
+    """Load the columns that are not read. Only a table with suspect rows is worth it."""
+    if not places:
+        return pl.DataFrame()
+    first = outline.header_row + 1
+    return outline.sheet.body(first, places, set())[row_numbers - outline.sheet.first_row - first]
 
 
 def _days(dates: pl.Series) -> pl.Series:
@@ -76,7 +128,7 @@ def _days(dates: pl.Series) -> pl.Series:
     return dates.dt.date() if dates.dtype == pl.Datetime else dates.cast(pl.String).str.replace(TIME_OF_DAY, "")
 
 
-def _margins(table: Table, keys: list[str]) -> Mask:
+def _margins(table: Table, keys: list[str]) -> _Margins:
     suspect = np.zeros(len(table), dtype=bool)
     suspect[:1] = suspect[-LAST_ROWS:] = True
     for key in keys:
@@ -89,7 +141,7 @@ def _margins(table: Table, keys: list[str]) -> Mask:
         suspect |= (as_text(first).str.contains(rf"^\s*$|{PLAIN_TOTAL}").fill_null(True)).to_numpy()
     rows = np.flatnonzero(suspect)
     if not len(rows):
-        return suspect
+        return _Margins(suspect)
     names = table.frame.columns
     texts = pl.concat(table.frame[rows].cast(pl.String).get_columns()).str.strip_chars().fill_null("")
 
@@ -114,6 +166,8 @@ def _margins(table: Table, keys: list[str]) -> Mask:
     # A row of units of measure, below the header.
     named = "product" in names and cells(0)[names.index("product")][:1] not in ("", "(", "[")
     note[0] |= bool(keys) and not named and not re.search(r"\d", "".join(cells(0)))
+    ruled = texts.str.contains(RULE).to_numpy().reshape(len(names), len(rows)).all(axis=0)
+    note |= ruled & matches("[-=_]{3}", names)
     # Files that were joined end to end repeat their header. With no product column, it may start another product.
     if "product" in names and keys:
         note |= np.all([matches(f"^{pl.escape_regex(table.header(n))}$", [n]) for n in ("product", *keys)], axis=0)
@@ -122,12 +176,13 @@ def _margins(table: Table, keys: list[str]) -> Mask:
             if not _is_note([cell for cell in cells(place) if cell]) or not (keys or blank[place - 1]):
                 break
             note[place] = True
-    for kind, found in (("totals", total), ("notes", note & ~total & ~blank)):
-        if found.any():
-            numbers = f"row{'s' * int(found.sum() > 1)} {some(table.row_numbers[rows[found]].tolist())}"
-            table.findings.notes.append(f"{table.name}, {numbers}: taken for {kind}, and not read as data.")
+    note &= ~total & ~blank
+    suspects = table.take(rows)
+    suspects.count_out(blank, "blank rows")
+    suspects.leave_out_noting(total, "totals")
+    suspects.leave_out_noting(note, "notes")
     suspect[rows] = blank | total | note
-    return suspect
+    return _Margins(suspect, " ".join(cell for place in np.flatnonzero(note)[:LAST_ROWS] for cell in cells(place)))
 
 
 def _adds_up(table: Table, row: int, above: Mask, keys: list[str]) -> bool:

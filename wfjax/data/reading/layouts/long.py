@@ -6,12 +6,18 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from wfjax.data.reading.cells.dates import MONTHS, is_date
+from wfjax.data.reading.cells.dates import MONTHS, is_date, parse_date
 from wfjax.data.reading.cells.labels import period_named
-from wfjax.data.reading.cells.names import DATES, START_DATES, words
+from wfjax.data.reading.cells.names import DATES, MONEY, START_DATES, fields_of, says_each, says_part_of_cost, words
+from wfjax.data.reading.columns.costs import with_cost
+from wfjax.data.reading.columns.placeholders import without_placeholders
 from wfjax.data.reading.findings import Findings
-from wfjax.data.reading.layouts.loading import load
+from wfjax.data.reading.layouts.filtering import filtered
+from wfjax.data.reading.layouts.loading import conditions_on, load_body, unread_name
+from wfjax.data.reading.layouts.marks import doubt_marks
 from wfjax.data.reading.layouts.outline import NUMBER, Outline, column_mapping
+from wfjax.data.reading.layouts.pivots import with_labels_filled
+from wfjax.data.reading.layouts.subtotals import without_subtotals
 from wfjax.data.reading.tables import Table, as_text
 from wfjax.errors import InputError
 
@@ -29,6 +35,18 @@ COLUMNS = {
     "ages": ("product", "family", "age", "at_risk", "units", "claims", "count", "rate"),
     "series": ("product", "date", "claim_date", "value", "units", "count", "claims", "revenue", *START_DATES, *YEARS),
 }
+# The columns that may count a table's rows, the likeliest first, and those that say what a row counts.
+COUNTS = {
+    "sales": ("units", "count", "value"),
+    "retired": ("units", "count"),
+    "claims": ("claims", "count"),
+    "ages": ("claims", "count", "rate"),
+    "series": ("value", "units", "count", "claims", "revenue"),
+}
+LABELS = ("product", "family", "stratum", "subsystem", "age", *DATES, *YEARS)
+# Whole numbers under such a header count neither claims nor units.
+MEASURES = re.compile(r"\b(?:days?|age|years?|hours?|hrs|km|miles|code|id|zip|postcode|weight)\b")
+AMOUNTS = re.compile(r"\b(?:costs?|amount|amt|price|revenue|paid|charges?|rate|per|ppm|iptv)\b")
 
 
 def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
@@ -36,7 +54,65 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
     if kind == "series" and outline.down is not None and outline.down not in columns.values():
         columns["date"] = outline.down
     keys = [key for kinds in (EVENT_DATES, START_DATES) for key in [kind for kind in kinds if kind in columns][:1]]
-    return with_years(load(outline, columns, keys, findings, whole_days=kind != "series"))
+    costs = cost_columns(outline, findings) if kind == "claims" else {}
+    # A header such as `Part ($)` is not the product.
+    columns = {field: place for field, place in columns.items() if field != "cost" and place not in costs.values()}
+    columns |= costs
+    watched = _label_places(outline, set(columns.values()))
+    table = load_body(outline, columns, keys, findings, whole_days=kind != "series", watched=watched)
+    table.rivals.pop("cost", None)
+    count = next((column for column in COUNTS[kind] if column in columns), None)
+    unread = [unread_name(place) for place in watched]
+    labels = [column for column in table.frame.columns if column in (*LABELS, *unread)]
+    dates = [column for column in labels if column in (*DATES, *YEARS, "age")]
+
+    if count:
+        table = with_labels_filled(table, labels, dates, of_claims=kind == "claims")
+    for column in [column for column in dates if column in DATES and kind != "series"]:
+        table = without_placeholders(table, column)
+    conditions = conditions_on(outline, columns, findings)
+    for condition, column in conditions:
+        table = filtered(table, column, condition)
+    if count:
+        table = without_subtotals(table, labels, dates, count)
+    doubt_marks(table, kind, unread, count, {column for condition, column in conditions if condition.keeps})
+    table = table.only(columns)
+    return with_years(with_cost(table, list(costs), count) if costs else table)
+
+
+def cost_columns(outline: Outline, findings: Findings) -> dict[str, int]:
+    """Return the columns that add up to a claim's cost: those that the user named, a total, or else its parts."""
+    headers = outline.headers
+    places = outline.candidates.get("cost", [])
+    if "cost" not in outline.mapping:
+        money = [bool(MONEY.search(h) or outline.mostly(place, MONEY.search)) for place, h in enumerate(headers)]
+        parts = [place for place, header in enumerate(headers) if says_part_of_cost(header, money=money[place])]
+        whole = sorted(places, key=lambda place: ("total" not in words(headers[place]), says_each(headers[place])))
+        places = whole[:1] or parts
+        if len(whole) > 1 and "total" not in words(headers[whole[0]]) and not says_each(headers[whole[1]]):
+            findings.doubts.append(
+                f"{outline.sheet.name}: {headers[whole[0]]!r} is read as the cost. "
+                f'If {headers[whole[1]]!r} is, give --column "cost={headers[whole[1]]}". Name both to add them.'
+            )
+        elif whole and parts and "repair" in words(headers[whole[0]]):
+            findings.doubts.append(
+                f"{outline.sheet.name}: {headers[whole[0]]!r} is read as the whole cost. If {headers[parts[0]]!r} "
+                f'comes on top, give --column "cost={headers[whole[0]]}" --column "cost={headers[parts[0]]}".'
+            )
+    return {f"cost {part}" if part else "cost": place for part, place in enumerate(places)}
+
+
+def _label_places(outline: Outline, taken: set[int]) -> list[int]:
+    """Return the unread columns that may sort the rows into kinds. Numbers, dates and free text would only be slow."""
+    places = []
+    for place, header in enumerate(outline.headers):
+        if not header or place in taken:
+            continue
+        cells = outline.sample(place)
+        figures = outline.mostly(place, lambda cell: NUMBER.fullmatch(cell) or is_date(cell))
+        if len(set(cells)) <= 2 if figures else len(set(cells)) < max(len(cells), 10):
+            places.append(place)
+    return places
 
 
 def with_years(table: Table) -> Table:
@@ -131,7 +207,7 @@ def set_aside(table: Table, *columns: str) -> Table:
     """List as not read the vaguer columns that nothing adopted."""
     spare = [column for column in columns if column in table.frame.columns]
     unread: dict[str, list[str]] = table.unread | {table.header(column): [] for column in spare}
-    return replace(table, frame=table.frame.drop(spare), unread=unread) if spare else table
+    return replace(table, frame=table.frame.drop(spare), unread=unread).sharing(table) if spare else table
 
 
 def _stated(table: Table, column: str) -> bool:
@@ -143,13 +219,21 @@ def _counted(table: Table, column: str) -> Table:
     if table.has(column) or _stated(table, column) or not len(table):
         return table
     whole = [header for header, cells in table.unread.items() if cells and all(map(_is_count, cells))]
+    whole = [header for header in whole if not MEASURES.search(" ".join(words(header)))]
     identified = bool(first_of(table, "unit", "claim_id") if "claim_id" not in table.rivals else True)
     if not identified and (whole or not _looks_like_records(table)):
+        if table.has("cost") and {"claims", "count"} & set(fields_of(header := table.header("cost"))):
+            raise InputError(
+                f"{table.name}: {header!r} is money, so there is no column claims. If it does count them, give "
+                f'--column "claims={header}", or --column "claims=" if each row counts as one'
+            )
         try:
             table.require(column)
         except InputError as error:
             raise InputError(f'{error}, or --column "{column}=" if each row counts as one') from None
-    if whole:
+    if whole := [
+        header for header in whole if not AMOUNTS.search(" ".join(words(header))) and not MONEY.search(header)
+    ]:
         table.findings.doubts.append(
             f"{table.name}: each row counts as one. "
             f'If {whole[0]!r} is the number of {column}, give --column "{column}={whole[0]}".'
@@ -163,10 +247,18 @@ def _is_count(cell: str) -> bool:
 
 def _looks_like_records(table: Table) -> bool:
     """Records have full dates, or repeat a cell. A table of cells that has lost its counts does neither."""
-    dates = [column for column in DATES if column in table.frame.columns]
-    if any("date" in words(table.header(column)) and len(table.categories(column)[0][0]) > 7 for column in dates):
-        days = {text[:10] for column in dates for text in table.categories(column)[0][:1000]}
-        if not all(day.endswith("-01") for day in days):
-            return True
+    if has_full_dates(table):
+        return True
     cells = table.frame.head(100_000).select(c for c in table.frame.columns if c not in ("cost", "mileage"))
     return bool(np.any(cells.is_duplicated().to_numpy()))
+
+
+def has_full_dates(table: Table) -> bool:
+    """Say whether some dates are days, and not months that are written as their first or last day."""
+    texts = [text for column in DATES if column in table.frame.columns for text in table.categories(column)[0][:50]]
+    for text in texts:
+        stamps = [stamp for order in ("dmy", "mdy") if (stamp := parse_date(text, order))]
+        days = np.array([stamp.day + shift for stamp in stamps for shift in (0, 1)], dtype="datetime64[D]")
+        if stamps and stamps[0].grain == "day" and not (days == days.astype("datetime64[M]")).any():
+            return True
+    return False

@@ -5,6 +5,7 @@ import numpy as np
 from wfjax.data.calendar import Calendar
 from wfjax.data.events import Events
 from wfjax.data.portfolio import LONGEST_SPAN, Portfolio
+from wfjax.data.reading.cells.names import time_unit
 from wfjax.data.reading.columns.counts import Counts, per_period
 from wfjax.data.reading.columns.products import read_families, read_products
 from wfjax.data.reading.limits import MOST_COHORTS
@@ -24,6 +25,11 @@ def portfolio_from_ages(table: Table, options: ReadOptions) -> Portfolio:
     age = table.counts("age").astype(np.int32)
     rates_only = not table.has("at_risk")
     at_risk, claims = _read_counts(table, product, age)
+    if np.isnan(claims).all():
+        header = table.header("claims" if table.has("claims") else "rate")
+        raise InputError(f"{table.name}: {header} is blank in every row. Write 0 for the ages that had no claims")
+    if (unit := time_unit(table.header("age"))) == "year":
+        table.findings.doubts.append(f"{table.name}: its ages are {unit}s, so the horizon and the cover count {unit}s.")
     refuse_above(len(products) * (int(age.max()) + 1), MOST_COHORTS, "products times ages", table.name)
 
     if options.as_of is not None:
@@ -33,6 +39,7 @@ def portfolio_from_ages(table: Table, options: ReadOptions) -> Portfolio:
             at_risk = at_risk + _earlier_claims(product, age, np.where(later, claims, 0), len(products))
         if np.nansum(claims[later]) > 0:
             notes.append(f"Claims after age {options.as_of} are ignored.")
+        table.count_out(later & (claims > 0), f"claims after age {options.as_of}", filtered=True, in_part=True)
         claims = np.where(later, np.nan, claims)
     seen = ~np.isnan(claims)
     last_seen, last_listed = np.full((2, len(products)), -1, dtype=np.int32)
@@ -46,6 +53,7 @@ def portfolio_from_ages(table: Table, options: ReadOptions) -> Portfolio:
     covered = age <= (options.warranty or np.inf) - (options.timing == "start")
     if (uncovered := claims[seen & ~covered].sum()) > 0:
         notes.append(f"{uncovered:,.6g} claims past the end of cover are left out.")
+    table.count_out(seen & ~covered, "claims past the end of cover", filtered=True)
     listed = last_listed - last_seen
     if (listed == 0).any() and not rates_only:
         notes.append("Where no ages to forecast are listed, the units of the last known age stay at risk.")

@@ -4,22 +4,22 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from wfjax.data.events import Events
-from wfjax.data.portfolio import LONGEST_SPAN
-from wfjax.data.reading.cells.labels import period_named
 from wfjax.data.reading.cells.names import START_DATES, own_name
-from wfjax.data.reading.columns.counts import increments, per_period, without_reversals
+from wfjax.data.reading.columns.costs import doubt_cost_per_claim, without_credits
+from wfjax.data.reading.columns.counts import increments, per_period, signed_counts, without_reversals
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import likeness, read_products, read_texts
+from wfjax.data.reading.portfolios.claim_ages import Days, after_ages
 from wfjax.data.reading.portfolios.sales import Sales
 from wfjax.data.reading.portfolios.unlinked import blank, has_totals_only
 from wfjax.data.reading.tables import Mask, Places, Table
 from wfjax.data.reading.threads import in_blocks, look_up
 from wfjax.errors import InputError
 
-Days = Float[np.ndarray, " row"] | None
+# A repair is claimed within about this many days.
+CLAIMING_DAYS = 21
 
 
 class Starts(NamedTuple):
@@ -86,8 +86,10 @@ def read_claims(table: Table, starts: Starts, sales: Sales, dating: Dating) -> E
         day = None if day is None or sold.day is None else np.where(np.isnan(day), sold.day, day)
         began = sold._replace(period=np.where(served == NO_PERIOD, sold.period, served), day=day)
     period, day = _claim_periods(table, began, dating)
+    if "service_date" in starts:
+        _doubt_repair_dates(table, period, day, dating)
     if table.has("cost"):
-        details["cost"] = table.numbers("cost", blanks=True)
+        details["cost"] = table.frame["cost"].to_numpy()
     if table.has("mileage"):
         details["mileage"] = table.numbers("mileage", blanks=True, junk=True)
     if table.has("age_days"):
@@ -97,7 +99,7 @@ def read_claims(table: Table, starts: Starts, sales: Sales, dating: Dating) -> E
 
     events = Events(sold.product, sold.period, period - sold.period, np.ones(len(table)), details)
     if table.has("claims"):
-        counts = table.counts("claims", blanks=table.column_places is not None, signed=True)
+        counts = signed_counts(table, "claims", blanks=table.column_places is not None)
         # Rows of one cohort that differ in these are no run of periods.
         stated = (
             False
@@ -111,12 +113,30 @@ def read_claims(table: Table, starts: Starts, sales: Sales, dating: Dating) -> E
         if events.count is not counts and "cost" in details:
             costs = increments(table, events.cohort, period, details["cost"])
             details["cost"] = details["cost"] if (costs < 0).any() else costs
+        elif "cost" in details:
+            doubt_cost_per_claim(table, events)
     elif options.cumulative:
         raise InputError(f"cumulative: {table.name} has a row for each claim, and no counts")
     if sold.unlinked.any():
         details["unlinked"] = sold.unlinked
     _check_sales(table, events, "claim_date", day, sold.day, sales)
+    if "cost" in details:
+        events = without_credits(table, events)
     return without_reversals(table, events, "claims", earlier=options.net_reversals)
+
+
+def _doubt_repair_dates(table: Table, period: Places, day: Days, dating: Dating) -> None:
+    """To a workshop, the date of service is that of the repair, and not the unit's entry into service."""
+    served = dating.periods(table, "service_date")
+    both = (served != NO_PERIOD) & (period != NO_PERIOD)
+    served_day = dating.days(table, "service_date")
+    close = period == served if day is None or served_day is None else np.abs(day - served_day) <= CLAIMING_DAYS
+    if both.sum() >= 5 and close[both].mean() >= 0.8:
+        header = table.header("service_date")
+        table.findings.doubt_gravely(
+            f"{table.name}: {header!r} is read as the unit's entry into service, but {close[both].mean():.0%} of the "
+            'claims follow it at once. If it dates the repair, give --column "service_month=".'
+        )
 
 
 def read_removals(table: Table, starts: Starts, sales: Sales, dating: Dating) -> Events:
@@ -184,32 +204,20 @@ def _claim_periods(table: Table, began: _Sold, dating: Dating) -> tuple[Places, 
     """A claim's date comes first, then its age. Sheets that were put together may have some of each."""
     period = np.full(len(table), NO_PERIOD, dtype=np.int32)
     day = None
-    calendar = dating.calendar
     if table.has("claim_date"):
         period = dating.periods(table, "claim_date")
         day = dating.days(table, "claim_date")
     for column in ("age_days", "age", "step"):
         if not (missing := period == NO_PERIOD).any() or not table.has(column):
             continue
-        unit = period_named(table.header(column))
-        if column == "age" and unit not in (None, calendar.unit) and calendar.unit != "number":
-            raise InputError(
-                f"{table.name}: {table.header(column)} counts {unit}s, but the periods are {calendar.unit}s"
-            )
-        ages = table.counts(column, blanks=True, whole=column != "age_days")
-        longest = LONGEST_SPAN * (7 if column == "age_days" else 1) * 4
-        table.reject(ages > longest, lambda row, column=column: f"{table.cell(column, row)}, which is too old")  # type: ignore[misc]
-        ages = np.where(table.good, ages, np.nan)
-        if column == "age_days":
-            if began.day is None:
-                raise InputError(f"{table.name}: ages in days need full dates of sale, such as 2025-03-14")
-            day = began.day + ages if day is None else np.where(missing, began.day + ages, day)
-            found = dating.periods_of(day)
-        else:
+        start = began.period
+        if column == "step":
             launch = np.full(began.product.max(initial=0) + 1, -NO_PERIOD)
             np.minimum.at(launch, began.product[table.good], began.period[table.good])
-            origin = began.period if column == "age" else launch[began.product]
-            found = np.where(np.isnan(ages), NO_PERIOD, origin + np.nan_to_num(ages)).astype(np.int32)
+            start = launch[began.product]
+        found, found_day = after_ages(table, column, start, began.day, dating)
+        if found_day is not None:
+            day = found_day if day is None else np.where(missing, found_day, day)
         period = np.where(missing, found, period)
     dated = next(column for column in ("claim_date", "age_days", "age", "step") if table.has(column))
     table.reject(period == NO_PERIOD, lambda row: f"{table.cell(dated, row)}, so the claim has no date")
@@ -234,4 +242,4 @@ def _check_sales(table: Table, events: Events, column: str, day: Days, sale_day:
         )
     empty = sales.units == 0
     unsold = in_blocks(lambda rows: empty.take(sales.place(events, rows)) & real[rows], len(events))
-    table.reject(unsold, lambda row: f"{sales.table.name} has no sales{sales.cohort_name(events, row)}")
+    table.reject(unsold, lambda row: sales.why_none(events, row))

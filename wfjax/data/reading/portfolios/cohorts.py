@@ -9,7 +9,7 @@ from wfjax.data.events import Events
 from wfjax.data.portfolio import LEADS, Portfolio
 from wfjax.data.reading.columns.dating import Dating
 from wfjax.data.reading.columns.products import read_families, read_products
-from wfjax.data.reading.doubts import doubt_meaning, doubt_repeats
+from wfjax.data.reading.doubts import doubt_sums
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.portfolios.claims import cohort_column, read_claims, read_removals, start_columns
 from wfjax.data.reading.portfolios.last_period import find_last_period
@@ -29,6 +29,7 @@ MANY_RECORDS = 1_000_000
 
 def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | None, findings: Findings) -> Portfolio:
     options = findings.options
+    holds_sales = sold is None
     if sold is None:
         claims, sold = split_totals(claims) if has_totals_only(claims) else own_sales(claims)
     sold = once_for_all_subsystems(sold)
@@ -60,14 +61,15 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
         lagged = "service_period" in claimed.details and (claimed.details["service_period"] > claimed.sale)[known].any()
     lapsed = known & (claimed.age > sales.longest_cover(claimed) - (options.timing == "start")) & (not lagged)
     lapsed &= ~claimed.unlinked
-    for left_out, why in [
-        (real & later, f"after {label(last)} %s ignored"),
-        (real & earlier, "before the first period of known claims %s ignored"),
-        (lapsed, "past the end of cover %s left out"),
+    for left_out, when, fate in [
+        (real & later, f"after {label(last)}", "ignored"),
+        (real & earlier, "before the first period of known claims", "ignored"),
+        (lapsed, "past the end of cover", "left out"),
     ]:
         if left_out.any():
             count = claimed.count[left_out].sum()
-            findings.notes.append(f"{counted(count, 'claim')} {why % ('is' if count == 1 else 'are')}.")
+            findings.notes.append(f"{counted(count, 'claim')} {when} {'is' if count == 1 else 'are'} {fate}.")
+            claims.count_out(left_out, f"claims {when}", filtered=True, in_part=holds_sales)
     kept = known & ~lapsed
     linked = kept & ~claimed.unlinked
     if not options.repairable:
@@ -76,6 +78,7 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
         gone = retired.good & (removed.count > 0) & (removed.period <= last)
         if (coming := removed.count[retired.good & (removed.period > last)].sum()) > 0:
             findings.notes.append(f"{coming:,.0f} units retired after {label(last)} are taken as still in service.")
+            retired.count_out(removed.period > last, f"retired after {label(last)}", filtered=True)
         _check_exits(retired, removed, gone, None if options.repairable else claimed.take(linked & claims.good), sales)
         removed = removed.take(gone & retired.good).by_product()
         _check_in_service(claims, claimed, linked, removed, sales)
@@ -93,12 +96,16 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
         families=families,
         window=window,
     )
-    for table in (claims, sold):
-        doubt_repeats(table)
-    doubt_meaning(claims)
+    for table, events in ((claims, claimed), (sold, sales.rows)):
+        doubt_sums(table, events, dating.calendar.periods_per_year)
     doubt_lapsed(claimed, lapsed & claims.good, kept & claims.good, findings)
     doubt_last_days(portfolio, dating.dates.get((claims, "claim_date")), findings)
-    return without_total(_with_charted_ages(portfolio, claims, claimed), findings)
+    parts = without_total(_with_charted_ages(portfolio, claims, claimed), findings)
+    if len(parts.products) < len(portfolio.products):
+        is_total = np.array([name not in parts.products for name in portfolio.products])
+        for table, events in ((claims, claimed), (sold, sales.rows)):
+            table.count_out(is_total[events.product], "totals")
+    return parts
 
 
 def _in_order(claims: Events, kept: Mask, sales: Sales, last: int) -> Events:
@@ -132,7 +139,9 @@ def _by_product(events: Events, kept: Mask, products: int) -> Events:
 
 
 def _check_failures(table: Table, claims: Events, kept: Mask, sales: Sales) -> None:
-    if table.has("unit") and not table.has("claims"):
+    # Claims may be tied to their sales by the number of an order for several units.
+    of_orders = sales.table.has("unit") and sales.rows.count.max() > 1
+    if table.has("unit") and not table.has("claims") and not of_orders:
         names, serial = table.names("unit")
         rows = np.flatnonzero(kept & table.good & (serial != (names.index("") if "" in names else -1)))
         rows = rows[np.argsort(claims.age[rows], kind="stable")]

@@ -1,6 +1,5 @@
 """The units sold, by product and period, to check claims and removals against."""
 
-import re
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,15 +7,13 @@ import numpy as np
 import polars as pl
 from jaxtyping import Float, Int
 
-from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
 from wfjax.data.events import Events
-from wfjax.data.reading.cells.labels import period_named
-from wfjax.data.reading.cells.names import words
-from wfjax.data.reading.columns.counts import per_period, without_reversals
+from wfjax.data.reading.columns.counts import per_period, signed_counts, without_reversals
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import read_products, read_texts
 from wfjax.data.reading.layouts.gathering import OWN
 from wfjax.data.reading.limits import MOST_COHORTS
+from wfjax.data.reading.portfolios.covers import read_covers
 from wfjax.data.reading.portfolios.own_sales import serials_of
 from wfjax.data.reading.sources.sheet import refuse_above
 from wfjax.data.reading.tables import Places, Table
@@ -37,8 +34,8 @@ class Sales:
         table.reject(sale == NO_PERIOD, lambda row: f"{table.cell(start, row)}, not a date")
         units = np.ones(len(table))
         if table.has("units"):
-            units = per_period(table, "units", product, sale, table.counts("units", signed=True), None)
-        details = {"cover": _covers(table, self.calendar)} | read_texts(table, "stratum")
+            units = per_period(table, "units", product, sale, signed_counts(table, "units"), None)
+        details = {"cover": read_covers(table, self.calendar)} | read_texts(table, "stratum")
         rows = without_reversals(
             table, Events(product, sale, np.zeros_like(sale), units, details), "units", earlier=False
         )
@@ -65,6 +62,17 @@ class Sales:
     def cohort_name(self, events: Events, row: int) -> str:
         product = f" of {self.products[events.product[row]]!r}" if self.table.has("product") else ""
         return f"{product} in {self.calendar.label(events.sale[row])}"
+
+    def why_none(self, events: Events, row: int) -> str:
+        """Say why a row's cohort has no units."""
+        if (events.product[row], events.sale[row]) in self._bad_cohorts:
+            return f"the sales{self.cohort_name(events, row)} are in a bad row of {self.table.name}"
+        return f"{self.table.name} has no sales{self.cohort_name(events, row)}"
+
+    @cached_property
+    def _bad_cohorts(self) -> set[tuple[int, int]]:
+        bad = ~self.table.good
+        return set(zip(self.rows.product[bad].tolist(), self.rows.sale[bad].tolist(), strict=True))
 
     def longest_cover(self, events: Events) -> Float[np.ndarray, " #row"]:
         cover = self.rows.details["cover"]
@@ -106,35 +114,6 @@ class Sales:
         return rows
 
 
-def _covers(table: Table, calendar: Calendar) -> Float[np.ndarray, " row"]:
-    cover = np.full(len(table), float(table.findings.options.warranty or np.inf))
-    if not table.has("warranty"):
-        unread = [h for h, cells in table.unread.items() if "warranty" in words(h) and any(map(str.isdigit, cells))]
-        if unread and table.findings.options.warranty is None:
-            table.findings.doubts.append(
-                f"{table.name}: {unread[0]!r} is not read, so the cover is unlimited. "
-                f'If it counts {calendar.period_name}s, give --column "warranty={unread[0]}".'
-            )
-        return cover
-    bare, scale = _without_time_units(table, calendar)
-    stated = bare.counts("warranty", blanks=True, whole=bool((scale <= 1).all()))
-    table.good[~bare.good] = False
-    table.reject(stated == 0, lambda _: "warranty is 0; leave it blank for the default cover")
-    return np.where(np.isnan(stated), cover, np.maximum(np.round(stated * scale), 1))
-
-
-def _without_time_units(table: Table, calendar: Calendar) -> tuple[Table, Float[np.ndarray, " row"]]:
-    """Take the word from such as `2 years`, and return the periods in each row's unit, or else in the header's."""
-    texts, places = table.categories("warranty")
-    found = [re.fullmatch(r"\s*([\d.,]+) ?(year|month|week|quarter)s?\s*", text, re.IGNORECASE) for text in texts]
-    units = [match[2].lower() if match else period_named(table.header("warranty")) for match in found]
-    scale = np.array([calendar.periods_per_year / PERIODS_PER_YEAR.get(unit, 1) if unit else 1 for unit in units])
-    if any(found):
-        numbers = pl.Series("warranty", [match[1] if match else text for match, text in zip(found, texts, strict=True)])
-        table = replace(table, frame=table.frame.with_columns(numbers.gather(places)))
-    return table, scale[places]
-
-
 def _listed_once(table: Table, rows: Events) -> Events:
     """Where a chart has units and a table of sales lists the same cohort, the table counts."""
     if OWN not in table.frame.columns or (own := table.frame[OWN].is_not_null().to_numpy()).all():
@@ -145,4 +124,6 @@ def _listed_once(table: Table, rows: Events) -> Events:
         table.findings.doubts.append(
             f"The chart's own units differ from the sales in {differ:,} periods. The sales are used."
         )
-    return replace(rows, count=np.where(own & (listed[place] > 0), 0, rows.count))
+    twice = own & (listed[place] > 0)
+    table.count_out(twice, "units that the sales list too", in_part=True)
+    return replace(rows, count=np.where(twice, 0, rows.count))

@@ -1,0 +1,104 @@
+"""Words in the unread columns of a long table which say that some rows are no real claims or sales."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from wfjax.data.reading.cells.names import CURRENCY, DATES, words
+from wfjax.data.reading.findings import some
+from wfjax.data.reading.tables import Mask, Table
+
+
+class Mark(NamedTuple):
+    cell: str  # the pattern of a whole cell
+    beside: str = ""  # a word of the header or of another cell, where the cell alone could mean something else
+
+
+REFUSED = (
+    r"(?:reject|den[iy]|declin|cancel|void|withdraw|refus|disallow|duplicat|delet)\w*"
+    r"|invalid|unapproved|not (?:approved|accepted|covered|paid)|abgelehnt|storniert"
+)
+PLAN = Mark(
+    r"(?:.*\b)?(?:budget\w*|plan(?:ned)?|(?:re)?forecast\w*|fcst|fc|bud|aop|target|estimated?|projected|outlook)\b.*",
+    r"actuals?|act|ist|history|historical|scenario|version",
+)
+CREDITS = Mark(r"credit (?:note|memo)s?|reversals?|reversed|charge ?backs?|storno|gutschrift")
+CREDIT = Mark(r"credits?|cr", r"debits?|dr|invoices?|claims?")
+MEASURE = Mark(r"revenue|turnover|value|amount|costs?|price|.*[$€£].*", r"units|qty|volume|count|measure|metric")
+MARKS = {
+    "claims": (Mark(rf"(?:.*[-:/] *|claim )?(?:{REFUSED})\b.*"), PLAN, CREDITS, CREDIT, MEASURE),
+    "sales": (Mark(r"cancel\w*|void\w*|deleted"), PLAN, CREDITS, CREDIT, MEASURE, Mark("returns?", "sales?|invoices?")),
+    "series": (PLAN, MEASURE),
+}
+# A header may ask the question that its cells answer.
+FLAGS = {
+    rf"(?:is |claim )?(?:{REFUSED})(?: flag)?": r"y|yes|true|x|1",
+    r"(?:is |claim )?(?:approved|accepted|valid)(?: flag)?": r"n|no|false|0",
+}
+
+
+def doubt_marks(table: Table, kind: str, unread: list[str], count: str | None, chosen: set[str]) -> None:
+    """Look through the whole of the `unread` columns, but for those in which `--where` has `chosen` what to keep."""
+    for column in unread:
+        if kind == "claims" and table.has("cost"):
+            _doubt_currencies(table, column)
+        if column in chosen:
+            continue
+        rows = _marked(table, column, kind)
+        if rows.any() and count:
+            # Rows with a negative count are netted already.
+            rows &= table.numbers(count, junk=True, whole=True) > 0
+        if rows.any():
+            texts, places = table.names(column)
+            values = [texts[place] for place in np.unique(places[rows])]
+            header = table.header(column)
+            table.findings.doubt_by_share(
+                f"{table.name}: {header!r} is not read, so {kind} marked {some(values)} count like the others: "
+                f"{rows.sum():,} of {len(table):,} rows, from row {table.row_numbers[rows.argmax()]}. "
+                f'To leave them out, give --where "{header}!={",".join(map(_listed, values[:5]))}".',
+                rows.mean(),
+            )
+
+
+def _marked(table: Table, column: str, kind: str) -> Mask:
+    header = " ".join(words(table.header(column)))
+    rows = np.zeros(len(table), dtype=bool)
+    for mark in MARKS.get(kind, ()):
+        found = table.matching(column, f"(?i)^(?:{mark.cell})$")
+        if not found.any():
+            continue
+        beside = rf"(?i)\b(?:{mark.beside})\b"
+        if mark.beside and not (re.search(beside, header) or table.matching(column, beside)[~found].any()):
+            continue
+        rows |= _beside_others(table, found) if mark is PLAN and kind == "sales" else found
+    for question, answer in FLAGS.items():
+        if re.fullmatch(question, header):
+            rows |= table.matching(column, f"(?i)^(?:{answer})$")
+    return rows
+
+
+def _beside_others(table: Table, planned: Mask) -> Mask:
+    """Planned sales are welcome in periods that have no actual ones, unless there are several plans."""
+    key = [column for column in ("product", "year", *DATES) if column in table.frame.columns]
+    if not key:
+        return planned
+    cells = table.frame[key].hash_rows().to_numpy()
+    return planned if np.isin(cells[planned], cells[~planned]).any() else np.zeros_like(planned)
+
+
+def _doubt_currencies(table: Table, column: str) -> None:
+    header = table.header(column)
+    if len(table.categories(column)[0]) > 50:
+        return
+    names = [name for name in dict.fromkeys(map(str.upper, table.names(column)[0])) if name]
+    says_currency = not {"currency", "ccy", "curr", "cur", "währung", "waers", "devise"}.isdisjoint(words(header))
+    if len(names) > 1 and (says_currency or all(re.fullmatch(CURRENCY, name.lower()) for name in names)):
+        table.findings.doubt_gravely(
+            f"{table.name}: {header!r} has the currencies {some(names)}, but the costs are added as they stand. "
+            "Counts are not affected, but a reserve needs the costs converted, or --cost."
+        )
+
+
+def _listed(value: str) -> str:
+    return f'\\"{value}\\"' if "," in value else value
