@@ -64,7 +64,7 @@ def _on_claims(inputs: Inputs, settings: ModelSettings, gaps: str | None, common
     from wfjax.data.reading.series.reader import is_series
 
     if inputs.sales is None and is_series(inputs.claims, **inputs.reading()):
-        raise InputError(f"season: {inputs.claims} holds demand series, so give --season, such as 12 for months")
+        raise InputError(f"season: {inputs.claims[0]} holds demand series, so give --season, such as 12 for months")
     if gaps is not None:
         raise InputError("gaps: this is for demand series. In claims, a missing period has none")
     return backtest(inputs.read(), **common, **vars(settings))

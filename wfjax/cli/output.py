@@ -59,6 +59,8 @@ def _refuse_to_replace(sources: Iterable[object], targets: list[Path]) -> None:
     for source in sources:
         if is_dataclass(source):
             _refuse_to_replace(vars(source).values(), targets)
+        elif isinstance(source, list):
+            _refuse_to_replace(source, targets)
         elif isinstance(source, Path) and source.exists() and any(t.exists() and t.samefile(source) for t in targets):
             raise InputError(f"--out: the results would replace your file {source}, so choose another folder")
 
