@@ -64,7 +64,7 @@ def demand(
             `1 / inputs` for "sigmoid".
         epsilon: For "heuristic": the tube's half-width, in the units of the values, in place of `k`.
         **reading: The keywords of `wfjax.read` for any table: `columns`, `sheet`, `period`, `date_order`, `decimal`,
-            `encoding`, `cumulative` and `skip_bad_rows`.
+            `encoding`, `cumulative`, `skip_bad_rows` and `where`.
 
     Returns:
         A `DemandForecast`, whose `notes` say how the input was treated. Its `to_frame(name)` gives these tables, with

@@ -6,8 +6,10 @@ from wfjax.data.reading.cells.names import START_DATES
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts import gathering, long
 from wfjax.data.reading.layouts.charts import is_chart
+from wfjax.data.reading.layouts.files import by_file, open_files
+from wfjax.data.reading.layouts.filtering import check_conditions, refuse_emptied
 from wfjax.data.reading.layouts.grids import periods_across, products_across
-from wfjax.data.reading.layouts.outline import Outline, check_mapping, open_outlines
+from wfjax.data.reading.layouts.outline import Outline, check_mapping
 from wfjax.data.reading.sources import Source, check_sheet_names
 from wfjax.data.reading.tables import Table, stack
 
@@ -25,15 +27,22 @@ def holds_series(outline: Outline) -> bool:
 
 
 def series_table(source: Source, findings: Findings) -> Table:
-    outlines = open_outlines(source, "series", findings)
+    outlines = open_files(source, "series", findings, {})
     check_sheet_names([outline.sheet for outline in outlines], findings)
     check_mapping(findings)
-    chosen = gathering.without_summaries([o for o in outlines if holds_series(o)]) if len(outlines) > 1 else []
-    chosen = chosen or [max(outlines, key=lambda outline: len(outline.fields))]
+    chosen = [outline for sheets in by_file(outlines) for outline in _chosen(sheets)]
     gathering.note_unread(outlines, chosen, findings)
     tables = [_table(outline, findings) for outline in chosen]
     named = all(table.has("product") for table in tables)
-    return stack([*map(gathering.with_product, tables, gathering.sheet_products(chosen, findings, named=named))])
+    table = stack([*map(gathering.with_product, tables, gathering.sheet_products(chosen, findings, named=named))])
+    check_conditions(findings)
+    refuse_emptied(table)
+    return table
+
+
+def _chosen(outlines: list[Outline]) -> list[Outline]:
+    chosen = gathering.without_summaries([o for o in outlines if holds_series(o)]) if len(outlines) > 1 else []
+    return chosen or [max(outlines, key=lambda outline: len(outline.fields))]
 
 
 def _runs_down(outline: Outline) -> bool:

@@ -9,8 +9,8 @@ import polars as pl
 from wfjax.arguments import one_of
 from wfjax.data.frames import FrameKind, frame_kind
 from wfjax.data.reading.findings import Findings, some
+from wfjax.data.reading.layouts.files import is_several, open_files
 from wfjax.data.reading.layouts.gathering import kind_of
-from wfjax.data.reading.layouts.outline import open_outlines
 from wfjax.data.reading.layouts.series import holds_series, series_table
 from wfjax.data.reading.options import Reading, ReadOptions
 from wfjax.data.reading.series.rows import GAP_ADVICE, SeriesRows, read_rows
@@ -26,7 +26,7 @@ def is_series(source: Source, **reading: Unpack[Reading]) -> bool:
     """Say whether a file or frame holds demand series rather than claims. Only its first rows are looked at."""
     if isinstance(source, SeriesSet):
         return True
-    outlines = open_outlines(_as_frame(source), "claims", Findings(ReadOptions.of(reading)))
+    outlines = open_files(_as_frame(source), "claims", Findings(ReadOptions.of(reading)), {})
     others = [outline for outline in outlines if not holds_series(outline)]
     return len(others) < len(outlines) and not any(kind_of(outline) in ("claims", "ages") for outline in others)
 
@@ -104,7 +104,7 @@ def _fill(series: SeriesSet, rule: str, source: str) -> SeriesSet:
 
 
 def _as_frame(source: Source) -> Source:
-    if not isinstance(source, list | tuple) and not hasattr(source, "dtype"):
+    if is_several(source) or not (isinstance(source, list | tuple) or hasattr(source, "dtype")):
         return source
     if hasattr(getattr(source, "index", None), "freq"):  # a pandas series with dates
         return pl.DataFrame({"period": [str(date) for date in source.index], "value": source.to_numpy(float)})

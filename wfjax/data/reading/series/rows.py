@@ -93,5 +93,6 @@ def _without_total(rows: SeriesRows) -> SeriesRows:
             and totals[place]
         ):
             rows.table.findings.notes.append(f"{name!r} is the sum of the other series, and is left out.")
+            rows.table.count_out(rows.series == place, "totals")
             return rows.take(rows.series != place)
     return rows
