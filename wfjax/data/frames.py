@@ -9,6 +9,8 @@ FrameKind = Literal["polars", "pandas"]
 
 
 def frame_kind(source: object) -> FrameKind:
+    if isinstance(source, list | tuple):
+        source = next(iter(source), None)
     if isinstance(source, Mapping):
         source = next(iter(source.values()), None)
     return "pandas" if type(source).__module__.startswith("pandas") else "polars"

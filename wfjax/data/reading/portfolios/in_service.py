@@ -48,6 +48,8 @@ def portfolio_from_service(table: Table) -> Portfolio:
     first = NO_PERIOD if options.claims_from is None else calendar.option(options.claims_from, "claims-from")
     if ignored := np.count_nonzero(known & ((period > last) | (period < first))):
         findings.notes.append(f"{table.name}: the claims of {ignored:,} rows lie outside the known periods.")
+    outside = known & ((period > last) | (period < first))
+    table.count_out(outside, "claims outside the known periods", filtered=True, in_part=True)
     known &= (period <= last) & (period >= first)
     launch = np.full(len(products), last + 1, dtype=np.int32)
     np.minimum.at(launch, product[rows], period[rows])
