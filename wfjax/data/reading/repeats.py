@@ -147,8 +147,9 @@ def _suspects(table: Table, frame: pl.DataFrame) -> Mask:
     suspects = np.zeros(len(table), dtype=bool)
     if not again.any():
         return suspects
-    of_cells = (counts[real][again] > 1).any() and not has_full_dates(table)
-    if _all_twice(rows) or _amounts_repeat(frame, again, of_cells=bool(of_cells), counted=counts.max() > 1):
+    # Rows of single claims are often alike. Larger counts by month or quarter come one to a cell, as a rule.
+    larger = 0 if has_full_dates(table) else np.count_nonzero(counts[real][again] > 1)
+    if _all_twice(rows) or _amounts_repeat(frame, again, larger, counted=counts.max() > 1):
         suspects[real] = again
     else:
         suspects[real] = _copied_blocks(rows)
@@ -161,23 +162,25 @@ def _all_twice(rows: Hashes) -> bool:
     return _evidence(np.count_nonzero(times % 2 == 0), len(times), 0.5) > EVIDENCE and (times % 2).mean() < 0.1
 
 
-def _amounts_repeat(frame: pl.DataFrame, again: Mask, *, of_cells: bool, counted: bool) -> bool:
+def _amounts_repeat(frame: pl.DataFrame, again: Mask, larger: int, *, counted: bool) -> bool:
     """Of the rows that share their labels and dates with another, say whether too many share its amounts too."""
     amounts = [column for column in AMOUNTS if column in frame.columns]
     if not amounts:
         return False
-    distinct = frame.filter(~again)
-    alike = int(again.sum())
-    unlike = int(_seen_before(_hashed(distinct.drop(amounts))).sum())
-    if of_cells and alike > 4 * unlike:
-        # Such a table has one row for each cell.
+    cells = frame.drop(amounts)
+    repeats = int(again.sum())
+    others = int(_seen_before(_hashed(cells)).sum()) - repeats
+    if larger > 4 * others and 4 * larger >= repeats:
         return True
-    # The chance that two rows have the same amounts, which is high where each product or part has a flat rate.
-    undated = distinct.drop(WHEN, strict=False)
-    overall = (_pairs(distinct[amounts]) + 0.1) / (len(distinct) * (len(distinct) - 1) / 2 + 0.2)
-    chance = (_pairs(undated) + overall) / (_pairs(undated.drop(amounts)) + 1)
-    # Counts of one cell are more alike than any two, so the chance is doubled.
-    return _evidence(alike, alike + unlike, 2 * chance) > EVIDENCE and (alike > unlike or not counted)
+    # Pairs of rows with other dates show how often amounts agree by chance, as they will under a flat rate.
+    alike = _pairs(frame)
+    sharing = _pairs(cells)
+    overall = (_pairs(frame[amounts]) - alike + 0.1) / (len(frame) * (len(frame) - 1) / 2 - sharing + 0.2)
+    undated = frame.drop(WHEN, strict=False)
+    chance = (_pairs(undated) - alike + overall) / (_pairs(undated.drop(amounts)) - sharing + 1)
+    # Counts of one cell are more alike than any two, so the chance is doubled. Pairs that share rows count less.
+    evidence = _evidence(alike, sharing, 2 * chance) * repeats / alike
+    return evidence > EVIDENCE and (2 * alike > sharing or not counted)
 
 
 def _pairs(frame: pl.DataFrame) -> float:
@@ -186,7 +189,7 @@ def _pairs(frame: pl.DataFrame) -> float:
     return float(times @ (times - 1) / 2)
 
 
-def _evidence(hits: int, trials: int, chance: float) -> float:
+def _evidence(hits: float, trials: float, chance: float) -> float:
     """Return minus the logarithm of Chernoff's bound on the chance of so many hits."""
     share = hits / trials
     if share <= chance:

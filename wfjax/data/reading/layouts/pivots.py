@@ -1,6 +1,7 @@
 """Labels that a pivot table, or a merged cell, writes in the first row of their group only."""
 
 import numpy as np
+import polars as pl
 
 from wfjax.data.reading.tables import Mask, Table
 
@@ -26,8 +27,9 @@ def with_labels_filled(table: Table, labels: list[str], dates: list[str], *, of_
         source = np.maximum.accumulate(np.where(blank, 0, np.arange(len(rows))))
         label = table.categories(column)[1][rows]
         # Blank sale dates may be claims whose sale is not known, so they need more evidence than other labels.
-        fewest_groups = 2 if of_claims and column in dates and not continues[blank].all() else 1
-        if _is_outline(blank, label, opens, fewest_groups):
+        may_be_unlinked = of_claims and column in dates and not continues[blank].all()
+        inner = table.frame[labels[labels.index(column) + 1 :]][rows]
+        if _is_outline(blank, label, opens) and (not may_be_unlinked or _lists_groups(blank, inner)):
             origin = np.arange(len(table))
             origin[rows] = rows[source]
             table = table.with_column(table.frame[column].gather(origin))
@@ -40,10 +42,16 @@ def with_labels_filled(table: Table, labels: list[str], dates: list[str], *, of_
     return table
 
 
-def _is_outline(blank: Mask, label: np.ndarray, opens: Mask, fewest_groups: int) -> bool:
+def _is_outline(blank: Mask, label: np.ndarray, opens: Mask) -> bool:
     """Say whether each label is written once in its outer group, and most are followed by blanks."""
     if blank.sum() < FEWEST_BLANKS or (blank & opens).any():
         return False
     written = (np.cumsum(opens) * (int(label.max()) + 1) + label)[~blank]
     followed = np.count_nonzero(~blank[:-1] & blank[1:])
-    return len(np.unique(written)) == len(written) and followed >= max(fewest_groups, len(written) / 2)
+    return len(np.unique(written)) == len(written) and followed >= len(written) / 2
+
+
+def _lists_groups(blank: Mask, inner: pl.DataFrame) -> bool:
+    """Say whether several labels are followed by blanks, and no `inner` labels come twice below one of them."""
+    followed = np.count_nonzero(~blank[:-1] & blank[1:])
+    return followed > 1 and not inner.with_columns(group=np.cumsum(~blank)).is_duplicated().any()
