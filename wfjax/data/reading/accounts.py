@@ -36,7 +36,7 @@ class Account:
         """Return the rows used, and those left out for each reason. A row counts under its first reason only."""
         entries: dict[tuple[Outcome, str], Entry] = {}
         gone = np.zeros(0, dtype=np.int32)
-        for outcome, reason, numbers, in_part in self.left_out:
+        for outcome, reason, numbers, in_part in sorted(self.left_out, key=lambda left_out: left_out.in_part):
             numbers = numbers[~np.isin(numbers, gone)]
             if not len(numbers):
                 continue

@@ -27,9 +27,6 @@ class Condition:
         values = next(csv.reader([parts[3].strip()], skipinitialspace=True)) or [""]
         return cls(parts[0], parts[1].strip(), parts[2] != "!=", [clean(value) for value in values], parts[3])
 
-    def lists(self, cell: str) -> bool:
-        return folded(cell) in map(folded, [*self.values, self.listed])
-
     @property
     def unmatched(self) -> list[str]:
         """The values that no cell has had."""

@@ -3,19 +3,15 @@
 import re
 
 import numpy as np
-import polars as pl
 
 from wfjax.data.events import Events
-from wfjax.data.reading.cells.names import CURRENCY, words
-from wfjax.data.reading.columns.counts import SAMPLED_ROWS
-from wfjax.data.reading.tables import Table
+from wfjax.data.reading.cells.names import CURRENCY, RATES, SCALE, words
+from wfjax.data.reading.columns.counts import Counts
+from wfjax.data.reading.tables import Mask, Places, Table
 
-RATES = r"per (?:1[,.]?000|100|thousand|hundred|million)|[rc]/(?:1000|100)|ppm|[icr]ptv|[icr]phv|pp100"
 NO_COUNTS = re.compile(rf"\b(?:{RATES}|percent(?:age)?|rates?|costs?|spend|dollars|euros)\b|%|{CURRENCY}", re.I)
-SCALE = re.compile(
-    r"(?<!per )\b(?:thousands?|millions?|tsd|k ?units|k ?pcs)\b|(?<![\d,.'])'?000'?s?\b|\bx ?1,?000\b|\(k\)", re.I
-)
 MONEY_WORDS = re.compile(rf"\b(?:dollars|euros|pounds)\b|{CURRENCY}", re.IGNORECASE)
+SUBTOTAL_ROWS = 5_000  # subtotals all through a table show in its first rows
 FEWEST_PARTS = 4
 # A row equals the sum of others by chance about once in as many times as its count.
 FEWEST_ODDS = 1000
@@ -48,34 +44,39 @@ def doubt_sums(table: Table, events: Events, year: int) -> None:
     """Look for totals that have all the labels of an ordinary row, by their arithmetic alone."""
     if not (table.has("claims") or table.has("units")) or len(events) < 3:
         return
-    counts = np.where(table.good, np.nan_to_num(events.count), 0)
-    largest = np.zeros(events.product.max() + 1)
-    np.maximum.at(largest, events.product, counts)
-    halves = 2 * largest == np.bincount(events.product, counts)
-    # Subtotals all through a table show in its first rows. One total may be anywhere.
-    rows = (np.arange(len(events)) < SAMPLED_ROWS) | halves[events.product]
-    rows = np.flatnonzero((rows | (2 * counts == counts.sum())) & (counts > 0))
-    columns = {"product": events.product, "sale": events.sale, "age": events.age, "count": counts}
-    frame = pl.DataFrame({name: values[rows] for name, values in columns.items()} | {"row": rows})
+    counts = np.where(table.good & (events.count > 0), events.count, 0)
     # Round figures add up by chance more often.
-    step = max(np.gcd.reduce(counts[rows].astype(np.int64)), 1)
-    totals = np.zeros(len(table), dtype=bool)
-    groupings = [["product", "sale", "age"], ["product"], ["product", pl.col("sale") // year], ["product", "sale"]]
-    for labels in groupings:
-        count = pl.col("count")
-        groups = frame.group_by(labels).agg(
-            largest=count.max(), total=count.sum(), parts=pl.len() - 1, row=pl.col("row").get(count.arg_max())
-        )
-        groups = groups.filter(pl.col("parts") >= (2 if labels is groupings[0] else FEWEST_PARTS))
-        hits = groups.filter(2 * pl.col("largest") == pl.col("total"))
-        # A sum of many rows is far above each of them, which is a sign in itself.
-        odds = hits["largest"].to_numpy() / step * hits["parts"].to_numpy() ** 2 / FEWEST_PARTS
-        if len(hits) and np.log(odds * len(hits) / len(groups) / np.e).sum() > np.log(FEWEST_ODDS):
-            totals[hits["row"].to_numpy()] = 2 * len(hits) >= len(groups) or labels == ["product"]
-    if 2 * counts.max() == counts.sum() and np.count_nonzero(counts > 1) > FEWEST_PARTS and counts.max() > 20 * step:
-        totals[counts.argmax()] = True
+    counts /= max(np.gcd.reduce(counts[:SUBTOTAL_ROWS].astype(np.int64)), 1)
+    totals = _sums(events.product, counts, FEWEST_PARTS, usual=False)
+    if 2 * counts.max() == counts.sum():
+        totals |= _sums(np.zeros(len(counts), dtype=int), counts, FEWEST_PARTS, usual=False)
+    first = events.take(np.arange(min(len(events), SUBTOTAL_ROWS)))
+    product = first.product.astype(np.int64) << 40
+    cohort = product + (first.sale.astype(np.int64) << 16)
+    for key, parts in ((cohort + first.age, 2), (cohort, FEWEST_PARTS), (product + first.sale // year, FEWEST_PARTS)):
+        group = np.unique(key, return_inverse=True)[1]
+        totals[: len(first)] |= _sums(group, counts[: len(first)], parts, usual=True)
     if totals.any():
         table.findings.doubt_gravely(
             f"{table.name}, {table.rows_named(totals)}: the count is the sum of other rows, as in a total, but is "
             "added to them. If it is a total, take it out."
         )
+
+
+def _sums(group: Places, counts: Counts, fewest_parts: int, *, usual: bool) -> Mask:
+    """Mark the rows that equal the rest of their group, if chance does not explain them.
+
+    With `usual`, at least half of the groups must have such a row.
+    """
+    largest = np.zeros(group.max() + 1)
+    np.maximum.at(largest, group, counts)
+    halves = 2 * largest == np.bincount(group, counts)
+    if halves.any():
+        parts = np.bincount(group, counts > 0) - 1
+        halves &= parts >= fewest_parts
+        share = halves.sum() / max(np.count_nonzero(parts >= fewest_parts), 1)
+        # A sum of many rows is far above each of them, which is a sign in itself.
+        odds = largest[halves] * parts[halves] ** 2 / FEWEST_PARTS * share / np.e
+        if np.log(odds).sum() > np.log(FEWEST_ODDS) and (share >= 0.5 or not usual):
+            return halves[group] & (counts == largest[group])
+    return np.zeros(len(group), dtype=bool)

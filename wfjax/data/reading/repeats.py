@@ -6,24 +6,26 @@ and doubted only if chance does not explain it.
 
 import numpy as np
 import polars as pl
-from jaxtyping import Bool, UInt64
 
-from wfjax.data.reading.cells.names import DATES, words
+from wfjax.data.reading.cells.names import words
+from wfjax.data.reading.coincidences import (
+    AMOUNTS,
+    WHEN,
+    Hashes,
+    all_twice,
+    amounts_repeat,
+    copied_blocks,
+    hashed,
+    seen_before,
+)
 from wfjax.data.reading.layouts.long import has_full_dates
 from wfjax.data.reading.layouts.outline import column_mapping
 from wfjax.data.reading.tables import Mask, Table, as_text
 from wfjax.data.reading.threads import in_blocks
 
-Hashes = UInt64[np.ndarray, " row"]
-WHEN = (*DATES, "age", "age_days", "step")
-AMOUNTS = ("claims", "units", "cost", "mileage")
 # A longer table is searched whole only if a sample of its cells shows something.
 LONG_ROWS = 250_000
 SAMPLED_ROWS = 30_000
-# Chance must give what is seen less than once in about 1,000 times, which is e to this power.
-EVIDENCE = 7
-WINDOW = 4
-MOST_SHIFTS = 5
 MIXER = 2_654_435_761  # Knuth's multiplier for hashing
 
 
@@ -32,7 +34,7 @@ def without_repeats(table: Table) -> Table:
         return table
     _doubt_copied_sheets(table)
     sample = _sample(table)
-    again = _seen_before(_hashed(sample.frame))
+    again = seen_before(hashed(sample.frame))
     if again.any() and ((again & _numbered(sample)).any() or _suspects(sample, sample.frame).any()):
         table = sample = _without_copies(table)
     mapping = column_mapping(table.findings.options)
@@ -46,8 +48,8 @@ def without_repeats(table: Table) -> Table:
 def _without_copies(table: Table) -> Table:
     # The columns that are not read may tell the rows apart.
     frame = table.frame.with_columns(unread=table.unread_hashes())
-    rows = _hashed(frame)
-    certain = _seen_before(rows) & _numbered(table)
+    rows = hashed(frame)
+    certain = seen_before(rows) & _numbered(table)
     if "claim_id" in frame.columns and "unit" not in frame.columns and "claim" not in words(table.header("claim_id")):
         # A return under one number may have a row for each of its units.
         certain[1:] &= rows[1:] != rows[:-1]
@@ -67,20 +69,12 @@ def _sample(table: Table) -> Table:
     labels = [table.categories(column)[1] for column in ("product", *WHEN) if column in table.frame.columns]
 
     def chosen(rows: slice) -> Mask:
-        mixed = np.uint32(1)
+        mixed = np.ones(len(table.row_numbers[rows]), dtype=np.uint32)
         for places in labels:
             mixed = (mixed + places[rows].view(np.uint32)) * np.uint32(MIXER)
         return mixed < 2**32 * SAMPLED_ROWS // len(table)
 
     return table.take(np.flatnonzero(in_blocks(chosen, len(table))))
-
-
-def _hashed(frame: pl.DataFrame) -> Hashes:
-    return frame.hash_rows().to_numpy() if frame.width else np.zeros(frame.height, dtype=np.uint64)
-
-
-def _seen_before(rows: Hashes) -> Mask:
-    return ~pl.Series(rows).is_first_distinct().to_numpy()
 
 
 def _identity(table: Table) -> str | None:
@@ -98,12 +92,12 @@ def _numbered(table: Table) -> Mask:
 
 def _claim_keys(table: Table) -> Hashes:
     """One claim number may cover several units."""
-    return _hashed(table.frame[[name for name in table.frame.columns if name in ("claim_id", "unit", "product")]])
+    return hashed(table.frame[[name for name in table.frame.columns if name in ("claim_id", "unit", "product")]])
 
 
 def _further_lines(table: Table) -> Mask:
     """Mark the rows with the number of an earlier one. A credit note may well bear that of its claim."""
-    if _identity(table) is None or not (again := _seen_before(_claim_keys(table))).any():
+    if _identity(table) is None or not (again := seen_before(_claim_keys(table))).any():
         return np.zeros(len(table), dtype=bool)
     for column in filter(table.has, ("claims", "units", "cost")):
         again &= ~(table.numbers(column, junk=True, whole=column != "cost") < 0)
@@ -133,7 +127,7 @@ def _with_lines_joined(table: Table) -> Table:
         table = table.with_column(
             table.frame.select(cost=pl.when(pl.Series(numbered)).then(total).otherwise(cost))["cost"]
         )
-    return table.leave_out_noting(_seen_before(keys) & numbered, "further lines of a claim")
+    return table.leave_out_noting(seen_before(keys) & numbered, "further lines of a claim")
 
 
 def _suspects(table: Table, frame: pl.DataFrame) -> Mask:
@@ -142,92 +136,18 @@ def _suspects(table: Table, frame: pl.DataFrame) -> Mask:
     counts = np.ones(len(table)) if counted is None else np.abs(table.numbers(counted, junk=True, whole=True))
     real = counts > 0
     frame = frame.filter(real)
-    rows = _hashed(frame)
-    again = _seen_before(rows)
+    rows = hashed(frame)
+    again = seen_before(rows)
     suspects = np.zeros(len(table), dtype=bool)
     if not again.any():
         return suspects
     # Rows of single claims are often alike. Larger counts by month or quarter come one to a cell, as a rule.
-    larger = 0 if has_full_dates(table) else np.count_nonzero(counts[real][again] > 1)
-    if _all_twice(rows) or _amounts_repeat(frame, again, larger, counted=counts.max() > 1):
+    larger = 0 if has_full_dates(table) else int((counts[real][again] > 1).sum())
+    if all_twice(rows) or amounts_repeat(frame, again, larger, counted=counts.max() > 1):
         suspects[real] = again
     else:
-        suspects[real] = _copied_blocks(rows)
+        suspects[real] = copied_blocks(rows)
     return suspects
-
-
-def _all_twice(rows: Hashes) -> bool:
-    """A whole export that is there twice shows even when sorted. Chance gives an even number half the time at most."""
-    times = pl.Series(rows).unique_counts().to_numpy()
-    return _evidence(np.count_nonzero(times % 2 == 0), len(times), 0.5) > EVIDENCE and (times % 2).mean() < 0.1
-
-
-def _amounts_repeat(frame: pl.DataFrame, again: Mask, larger: int, *, counted: bool) -> bool:
-    """Of the rows that share their labels and dates with another, say whether too many share its amounts too."""
-    amounts = [column for column in AMOUNTS if column in frame.columns]
-    if not amounts:
-        return False
-    cells = frame.drop(amounts)
-    repeats = int(again.sum())
-    others = int(_seen_before(_hashed(cells)).sum()) - repeats
-    if larger > 4 * others and 4 * larger >= repeats:
-        return True
-    # Pairs of rows with other dates show how often amounts agree by chance, as they will under a flat rate.
-    alike = _pairs(frame)
-    sharing = _pairs(cells)
-    overall = (_pairs(frame[amounts]) - alike + 0.1) / (len(frame) * (len(frame) - 1) / 2 - sharing + 0.2)
-    undated = frame.drop(WHEN, strict=False)
-    chance = (_pairs(undated) - alike + overall) / (_pairs(undated.drop(amounts)) - sharing + 1)
-    # Counts of one cell are more alike than any two, so the chance is doubled. Pairs that share rows count less.
-    evidence = _evidence(alike, sharing, 2 * chance) * repeats / alike
-    return evidence > EVIDENCE and (2 * alike > sharing or not counted)
-
-
-def _pairs(frame: pl.DataFrame) -> float:
-    """Count the pairs of equal rows."""
-    times = pl.Series(_hashed(frame)).unique_counts().to_numpy().astype(float)
-    return float(times @ (times - 1) / 2)
-
-
-def _evidence(hits: float, trials: float, chance: float) -> float:
-    """Return minus the logarithm of Chernoff's bound on the chance of so many hits."""
-    share = hits / trials
-    if share <= chance:
-        return 0
-    misses = trials - hits
-    return hits * np.log(share / chance) + (misses and misses * np.log((1 - share) / (1 - chance)))
-
-
-def _copied_blocks(rows: Hashes) -> Mask:
-    """Mark the runs of rows that repeat an earlier run in order, and are too long and varied to do so by chance."""
-    copied = np.zeros(len(rows), dtype=bool)
-    for shift in _likely_shifts(rows):
-        starts, stops = _runs(rows[shift:] == rows[:-shift])
-        for run in np.argsort(starts - stops)[:MOST_SHIFTS]:
-            start, stop = starts[run], stops[run]
-            # Sorting puts like rows together, so each row's chance is its share of those nearby.
-            nearby = pl.Series(rows[start : stop + min(shift, stop - start)])
-            shares = nearby.to_frame("row").select(pl.len().over("row") / pl.len()).to_series().to_numpy()
-            if -np.log(shares[: stop - start]).sum() > np.log(len(rows) * shift) + EVIDENCE:
-                copied[start + shift : stop + shift] = True
-    return copied
-
-
-def _likely_shifts(rows: Hashes) -> list[int]:
-    """Return the commonest distances from a few rows in a run, not all alike, back to the same run."""
-    starts = np.flatnonzero(rows[:-WINDOW] != rows[1 : len(rows) + 1 - WINDOW]) if len(rows) > WINDOW else []
-    if not len(starts):
-        return []
-    windows = _hashed(pl.DataFrame({str(step): rows[starts + step] for step in range(WINDOW)}))
-    frame = pl.DataFrame({"window": windows, "start": starts}).filter(pl.col("window").is_duplicated())
-    shifts = frame.select(pl.col("start") - pl.col("start").min().over("window")).to_series()
-    ranked = shifts.filter(shifts > 0).value_counts().sort("count", "start", descending=[True, False])
-    return ranked["start"].head(MOST_SHIFTS).to_list()
-
-
-def _runs(marks: Bool[np.ndarray, " place"]) -> tuple[np.ndarray, np.ndarray]:
-    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 def _doubt_copied_sheets(table: Table) -> None:
@@ -238,7 +158,7 @@ def _doubt_copied_sheets(table: Table) -> None:
     sizes = np.bincount(sheet, minlength=len(names))
     if len(set(sizes)) == len(sizes) or _numbered(table).all():
         return
-    rows = _hashed(table.frame)
+    rows = hashed(table.frame)
     firsts: dict[tuple[int, int], str] = {}
     for name, part in zip(names, np.split(rows, np.cumsum(sizes)[:-1]), strict=True):
         first = firsts.setdefault((len(part), int(part.sum())), name)

@@ -1,5 +1,6 @@
 """A table whose faults are reported by row, and whose rows are accounted for."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,6 +20,7 @@ from wfjax.errors import InputError
 
 Mask = Bool[np.ndarray, " row"]
 Places = Int[np.ndarray, " row"]
+FEW_TEXTS = 1000  # Python searches so many in less time than Polars takes to compile the pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,8 +207,10 @@ class Table:
         return look_up(np.asarray(chosen, dtype=bool), self.categories(column)[1])
 
     def matching(self, column: str, pattern: str) -> Mask:
-        texts = pl.Series(self.categories(column)[0], dtype=pl.String)
-        return self.among(column, texts.str.strip_chars().str.contains(pattern).to_numpy())
+        texts = self.categories(column)[0]
+        if len(texts) <= FEW_TEXTS:
+            return self.among(column, [len(text) < 200 and bool(re.search(pattern, text.strip())) for text in texts])
+        return self.among(column, pl.Series(texts).str.strip_chars().str.contains(pattern).to_numpy())
 
     def blank(self, column: str) -> Mask:
         return self.matching(column, "^$")

@@ -59,6 +59,12 @@ _NOISE = {"of", "the", "pcs", "pieces", "ea", "yyyy", "yy", "mm", "dd", *_CODES.
 MONEY = re.compile(rf"[$€£¥₹₩]|(?<![a-z])(?:{_CODES})(?![a-z])", re.IGNORECASE)
 _OUTLAY = "parts?|spares?|labou?r|materials?|freight|shipping|transport|travel|towing|sublet|handling|other|misc"
 _AMOUNT = "costs?|amount|amt|charges?|paid|expenses?"
+RATES = r"per (?:1[,. ]?000|100|thousand|hundred|million)|[rc]/(?:1000|100)|ppm|[icr]ptv|[icr]phv|pp100"
+SCALE = re.compile(
+    r"(?<!per )\b(?:(?:in )?(?:thousands?|millions?)|tsd|k(?= ?(?:units|pcs))|x ?1,?000)\b"
+    r"|(?<![\w,.'-])(?<!\d )(?:in )?'?000'?s?\b|\(k\)",
+    re.IGNORECASE,
+)
 DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _TIME_UNITS = {
     "day": "day days d",
@@ -83,6 +89,12 @@ def words(header: str) -> list[str]:
 def fields_of(header: str) -> tuple[str, ...]:
     """Return what a header may stand for. `Shipped` is a count or a date, and only its cells can tell."""
     name = " ".join(word for word in words(header) if word not in CUMULATIVE)
+    if SCALE.search(header[:200]):
+        # `Units (000s)` are read, so that the doubt can be raised. The scale of other columns would pass unseen.
+        return tuple(field for field in fields_of(SCALE.sub(" ", header[:200])) if field in ("units", "count"))
+    if says_part_of_cost(header, money=bool(MONEY.search(header))):
+        # `Part ($)` is not the product.
+        return ()
     return _fields(name) or _RUN_TOGETHER.get(name, ())
 
 

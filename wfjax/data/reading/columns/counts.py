@@ -97,7 +97,7 @@ def right_way_up(table: Table, column: str, values: Counts) -> Counts:
     """A ledger may sign all its returns or payments negative, and then their reversals positive."""
     if not (negative := np.count_nonzero(values < 0)):
         return values
-    if negative < max(2, 4 * np.count_nonzero(values > 0)) or np.nansum(values) >= 0:
+    if negative < 2 or negative < 4 * np.count_nonzero(values > 0) or np.nansum(values) >= 0:
         return values
     table.findings.notes.append(
         f"{table.name}: {table.header(column)} is negative as a rule, so it is read with the opposite sign."

@@ -1,7 +1,5 @@
 """Keep the rows that meet the conditions of `--where`, in each table that has the column."""
 
-import numpy as np
-
 from wfjax.data.reading.cells.names import own_field
 from wfjax.data.reading.conditions import Condition, folded
 from wfjax.data.reading.findings import Findings, some
@@ -24,10 +22,12 @@ def place_of(condition: Condition, outline: Outline) -> int | None:
 
 
 def filtered(table: Table, column: str, condition: Condition) -> Table:
-    texts, places = table.categories(column)
+    texts = table.categories(column)[0]
     condition.tables.append(table.name)
-    condition.seen.update({folded(text): text for text in texts})
-    dropped = np.array([condition.lists(text) != condition.keeps for text in texts], dtype=bool)[places]
+    for text in texts:
+        condition.seen.setdefault(folded(text), text)
+    listed = {folded(value) for value in (*condition.values, condition.listed)}
+    dropped = table.among(column, [(folded(text) in listed) != condition.keeps for text in texts])
     rows = counted(len(table), "row" if table.column_places is None else "cell")
     table.findings.notes.append(f'{table.name}: --where "{condition.text}" leaves out {dropped.sum():,} of {rows}.')
     return table.leave_out(dropped, f"where {condition.text}", filtered=True)
@@ -36,7 +36,8 @@ def filtered(table: Table, column: str, condition: Condition) -> Table:
 def filtered_by_product(table: Table) -> Table:
     """Filter a table whose products are named by its tab or its headers, and not in a column."""
     for condition in table.findings.conditions:
-        if own_field(condition.header) == "product" and table.name not in condition.tables and table.has("product"):
+        pending = "product" not in table.headers or table.name not in condition.tables
+        if own_field(condition.header) == "product" and pending and table.has("product"):
             table = filtered(table, "product", condition)
     return table
 

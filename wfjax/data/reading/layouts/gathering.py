@@ -28,6 +28,7 @@ SUMMARY = re.compile(r"(grand )?totals?|all( products)?|summary|overview|combine
 _ROLES = "|".join([*EVENTS.values(), "units|future|planned|plan|nevada|chart|data|cumulative"])
 ROLE_WORDS = re.compile(rf"^(?:(?:{_ROLES})(?:[-_ :]+|$))+|(?:[-_ :]+(?:{_ROLES}))+$", re.IGNORECASE)
 VIEW = re.compile(r"[-_ :(]*(?:(?<![a-z])(?:costs?|rates?|percent|ppm|cumulative|cum|pivot)\b|%)\)?", re.IGNORECASE)
+VERSION = re.compile(r"\b(?:budget|target|copy|old|backup|previous|draft|v\d)\b|\(\d\)", re.IGNORECASE)
 
 
 class Gathered(NamedTuple):
@@ -195,7 +196,8 @@ def sheet_products(outlines: list[Outline], findings: Findings, *, named: bool) 
         findings.details.append(f"{file}: each of the sheets {some(titles)} is a product.")
         return [name or title for name, title in zip(names, titles, strict=True)]
     if any(names) or len({re.sub(r"(?i)future|plan.*", "", title).strip() for title in titles}) == len(titles):
-        findings.doubts.append(f"{file}: the sheets {some(titles)} are added together. To choose, give --sheet.")
+        doubt = findings.doubt_gravely if any(map(VERSION.search, titles)) else findings.doubts.append
+        doubt(f"{file}: the sheets {some(titles)} are added together. To choose, give --sheet.")
     return [None] * len(outlines)
 
 

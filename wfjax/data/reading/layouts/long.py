@@ -8,13 +8,21 @@ import polars as pl
 
 from wfjax.data.reading.cells.dates import MONTHS, is_date, parse_date
 from wfjax.data.reading.cells.labels import period_named
-from wfjax.data.reading.cells.names import DATES, MONEY, START_DATES, fields_of, says_each, says_part_of_cost, words
+from wfjax.data.reading.cells.names import (
+    DATES,
+    MONEY,
+    RATES,
+    START_DATES,
+    fields_of,
+    words,
+)
 from wfjax.data.reading.columns.costs import with_cost
 from wfjax.data.reading.columns.placeholders import without_placeholders
 from wfjax.data.reading.findings import Findings
+from wfjax.data.reading.layouts.beside import UNREAD_AMOUNT, cost_columns, label_places, unread_amount
 from wfjax.data.reading.layouts.filtering import filtered
 from wfjax.data.reading.layouts.loading import conditions_on, load_body, unread_name
-from wfjax.data.reading.layouts.marks import doubt_marks
+from wfjax.data.reading.layouts.marks import doubt_credits, doubt_marks
 from wfjax.data.reading.layouts.outline import NUMBER, Outline, column_mapping
 from wfjax.data.reading.layouts.pivots import with_labels_filled
 from wfjax.data.reading.layouts.subtotals import without_subtotals
@@ -55,10 +63,11 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
         columns["date"] = outline.down
     keys = [key for kinds in (EVENT_DATES, START_DATES) for key in [kind for kind in kinds if kind in columns][:1]]
     costs = cost_columns(outline, findings) if kind == "claims" else {}
-    # A header such as `Part ($)` is not the product.
     columns = {field: place for field, place in columns.items() if field != "cost" and place not in costs.values()}
     columns |= costs
-    watched = _label_places(outline, set(columns.values()))
+    watched = label_places(outline, set(columns.values()))
+    if kind == "claims" and not costs:
+        columns |= unread_amount(outline, {*columns.values(), *watched})
     table = load_body(outline, columns, keys, findings, whole_days=kind != "series", watched=watched)
     table.rivals.pop("cost", None)
     count = next((column for column in COUNTS[kind] if column in columns), None)
@@ -67,7 +76,7 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
     dates = [column for column in labels if column in (*DATES, *YEARS, "age")]
 
     if count:
-        table = with_labels_filled(table, labels, dates, of_claims=kind == "claims")
+        table = with_labels_filled(table, labels, dates, count, of_claims=kind == "claims")
     for column in [column for column in dates if column in DATES and kind != "series"]:
         table = without_placeholders(table, column)
     conditions = conditions_on(outline, columns, findings)
@@ -76,43 +85,10 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
     if count:
         table = without_subtotals(table, labels, dates, count)
     doubt_marks(table, kind, unread, count, {column for condition, column in conditions if condition.keeps})
-    table = table.only(columns)
+    if table.has(UNREAD_AMOUNT):
+        doubt_credits(table, UNREAD_AMOUNT, count)
+    table = set_aside(table.only(columns), UNREAD_AMOUNT)
     return with_years(with_cost(table, list(costs), count) if costs else table)
-
-
-def cost_columns(outline: Outline, findings: Findings) -> dict[str, int]:
-    """Return the columns that add up to a claim's cost: those that the user named, a total, or else its parts."""
-    headers = outline.headers
-    places = outline.candidates.get("cost", [])
-    if "cost" not in outline.mapping:
-        money = [bool(MONEY.search(h) or outline.mostly(place, MONEY.search)) for place, h in enumerate(headers)]
-        parts = [place for place, header in enumerate(headers) if says_part_of_cost(header, money=money[place])]
-        whole = sorted(places, key=lambda place: ("total" not in words(headers[place]), says_each(headers[place])))
-        places = whole[:1] or parts
-        if len(whole) > 1 and "total" not in words(headers[whole[0]]) and not says_each(headers[whole[1]]):
-            findings.doubts.append(
-                f"{outline.sheet.name}: {headers[whole[0]]!r} is read as the cost. "
-                f'If {headers[whole[1]]!r} is, give --column "cost={headers[whole[1]]}". Name both to add them.'
-            )
-        elif whole and parts and "repair" in words(headers[whole[0]]):
-            findings.doubts.append(
-                f"{outline.sheet.name}: {headers[whole[0]]!r} is read as the whole cost. If {headers[parts[0]]!r} "
-                f'comes on top, give --column "cost={headers[whole[0]]}" --column "cost={headers[parts[0]]}".'
-            )
-    return {f"cost {part}" if part else "cost": place for part, place in enumerate(places)}
-
-
-def _label_places(outline: Outline, taken: set[int]) -> list[int]:
-    """Return the unread columns that may sort the rows into kinds. Numbers, dates and free text would only be slow."""
-    places = []
-    for place, header in enumerate(outline.headers):
-        if not header or place in taken:
-            continue
-        cells = outline.sample(place)
-        figures = outline.mostly(place, lambda cell: NUMBER.fullmatch(cell) or is_date(cell))
-        if len(set(cells)) <= 2 if figures else len(set(cells)) < max(len(cells), 10):
-            places.append(place)
-    return places
 
 
 def with_years(table: Table) -> Table:
@@ -159,6 +135,8 @@ def as_retired(table: Table) -> Table:
 
 
 def as_claims(table: Table) -> Table:
+    if column_mapping(table.findings.options).get("claims") == []:
+        table = set_aside(table, "count")
     if _is_unlinked(table):
         table = adopt(table, "claim_date", "date", "report_date")
         return set_aside(_counted(adopt(table, "claims", "count"), "claims"), "date")
@@ -184,6 +162,12 @@ def _is_unlinked(table: Table) -> bool:
     return named and (not dated or _stated(table, "sale_date"))
 
 
+def without_loose_serials(claims: Table) -> Table:
+    """Serial numbers that the sales do not list tie the claims to nothing. With no sale date, those are unlinked."""
+    bare = set_aside(claims, "unit") if first_of(claims, *START_DATES) is None else claims
+    return bare if _is_unlinked(bare) else claims
+
+
 def as_ages(table: Table) -> Table:
     table = adopt(table, "at_risk", "units")
     return adopt(table, "at_risk" if table.has("claims") else "claims", "count")
@@ -197,9 +181,9 @@ def adopt(table: Table, column: str, *others: str) -> Table:
     own = table.header(column)
     counts = table.header("count")
     if "count" in others and "count" in table.frame.columns and own.lower() != column and not _stated(table, column):
-        table.findings.doubts.append(
-            f'{table.name}: {own!r} is read as the {column}. If {counts!r} is, give --column "{column}={counts}".'
-        )
+        # A bare `Sales` is as often money.
+        doubt = table.findings.doubt_gravely if words(own) == ["sales"] else table.findings.doubts.append
+        doubt(f'{table.name}: {own!r} is read as the {column}. If {counts!r} is, give --column "{column}={counts}".')
     return table
 
 
@@ -226,6 +210,11 @@ def _counted(table: Table, column: str) -> Table:
             raise InputError(
                 f"{table.name}: {header!r} is money, so there is no column claims. If it does count them, give "
                 f'--column "claims={header}", or --column "claims=" if each row counts as one'
+            )
+        if rates := [header for header in table.unread if re.search(rf"(?i)\b(?:{RATES}|rate)\b", header)]:
+            raise InputError(
+                f"{table.name}: {rates[0]!r} is a rate, so there is no column {column}. Give the counts, "
+                f'or --column "{column}=" if each row counts as one'
             )
         try:
             table.require(column)

@@ -8,6 +8,7 @@ import numpy as np
 from wfjax.data.reading.cells.names import CURRENCY, DATES, words
 from wfjax.data.reading.findings import some
 from wfjax.data.reading.tables import Mask, Table
+from wfjax.errors import InputError
 
 
 class Mark(NamedTuple):
@@ -59,6 +60,23 @@ def doubt_marks(table: Table, kind: str, unread: list[str], count: str | None, c
                 f'To leave them out, give --where "{header}!={",".join(map(_listed, values[:5]))}".',
                 rows.mean(),
             )
+
+
+def doubt_credits(table: Table, column: str, count: str | None) -> None:
+    try:
+        amounts = table.numbers(column, junk=True)
+    except InputError:
+        # The decimal mark is not known, and the amounts are not needed.
+        return
+    rows = amounts < 0
+    if rows.any() and count:
+        rows &= table.numbers(count, junk=True, whole=True) > 0
+    if 0 < 2 * rows.sum() <= len(table):
+        table.findings.doubt_by_share(
+            f"{table.name}, {table.rows_named(rows)}: {table.header(column)} is negative, as in a credit note, but "
+            f'such rows count as claims. If it is their cost, give --column "cost={table.header(column)}".',
+            rows.mean(),
+        )
 
 
 def _marked(table: Table, column: str, kind: str) -> Mask:

@@ -8,17 +8,19 @@ from wfjax.data.reading.tables import Mask, Table
 FEWEST_BLANKS = 2
 
 
-def with_labels_filled(table: Table, labels: list[str], dates: list[str], *, of_claims: bool) -> Table:
+def with_labels_filled(table: Table, labels: list[str], dates: list[str], count: str, *, of_claims: bool) -> Table:
     """Fill down those of the `labels`, given from left to right, whose blanks lie as in a pivot table.
 
-    The last of the `dates` tells the rows of a group apart, so it and the labels to its right are never blank there.
+    The last label before the `count` tells the rows of a group apart, so it is never blank there.
     """
-    if not dates or not len(table):
-        return table
-    outer = labels[: labels.index(dates[-1])]
+    before = table.frame.columns[: table.frame.columns.index(count)]
+    *outer, innermost = [column for column in labels if column in before] or [count]
     if not any(map(table.has_blanks, outer)):
         return table
-    listed = ~table.blank(dates[-1])
+    listed = ~table.blank(innermost)
+    if 2 * listed.sum() < len(table):
+        # That column holds remarks.
+        return with_labels_filled(table, outer, dates, count, of_claims=of_claims)
     rows = np.flatnonzero(listed)
     opens = np.arange(len(rows)) == 0  # the rows at which a label further left changes
     continues = np.zeros(len(rows), dtype=bool)  # the rows in which one was filled
@@ -27,9 +29,11 @@ def with_labels_filled(table: Table, labels: list[str], dates: list[str], *, of_
         source = np.maximum.accumulate(np.where(blank, 0, np.arange(len(rows))))
         label = table.categories(column)[1][rows]
         # Blank sale dates may be claims whose sale is not known, so they need more evidence than other labels.
-        may_be_unlinked = of_claims and column in dates and not continues[blank].all()
+        nested = continues[blank].all()
+        may_be_unlinked = of_claims and column in dates and not nested
+        several = blank.sum() >= (1 if nested else FEWEST_BLANKS)
         inner = table.frame[labels[labels.index(column) + 1 :]][rows]
-        if _is_outline(blank, label, opens) and (not may_be_unlinked or _lists_groups(blank, inner)):
+        if several and _is_outline(blank, label, opens) and (not may_be_unlinked or _lists_groups(blank, inner)):
             origin = np.arange(len(table))
             origin[rows] = rows[source]
             table = table.with_column(table.frame[column].gather(origin))
@@ -44,14 +48,16 @@ def with_labels_filled(table: Table, labels: list[str], dates: list[str], *, of_
 
 def _is_outline(blank: Mask, label: np.ndarray, opens: Mask) -> bool:
     """Say whether each label is written once in its outer group, and most are followed by blanks."""
-    if blank.sum() < FEWEST_BLANKS or (blank & opens).any():
+    if (blank & opens).any():
         return False
     written = (np.cumsum(opens) * (int(label.max()) + 1) + label)[~blank]
-    followed = np.count_nonzero(~blank[:-1] & blank[1:])
-    return len(np.unique(written)) == len(written) and followed >= len(written) / 2
+    return len(np.unique(written)) == len(written) and _followed(blank) >= len(written) / 2
 
 
 def _lists_groups(blank: Mask, inner: pl.DataFrame) -> bool:
     """Say whether several labels are followed by blanks, and no `inner` labels come twice below one of them."""
-    followed = np.count_nonzero(~blank[:-1] & blank[1:])
-    return followed > 1 and not inner.with_columns(group=np.cumsum(~blank)).is_duplicated().any()
+    return _followed(blank) > 1 and not inner.with_columns(group=np.cumsum(~blank)).is_duplicated().any()
+
+
+def _followed(blank: Mask) -> int:
+    return int(np.count_nonzero(~blank[:-1] & blank[1:]))

@@ -32,7 +32,7 @@ def without_subtotals(table: Table, labels: list[str], dates: list[str], count: 
     counts = np.nan_to_num(table.numbers(count, junk=True, whole=True))
     marks = np.column_stack(list(lacking.values()))
     kinds = pl.DataFrame(marks).hash_rows().to_numpy()
-    whole = ~marks.any(axis=1)
+    whole = marks.sum(axis=1) == 0
     totals = np.zeros(len(table), dtype=bool)
     for kind in pl.Series(kinds[~whole]).value_counts(sort=True)[:MOST_KINDS, 0]:
         rows = kinds == kind
@@ -41,14 +41,19 @@ def without_subtotals(table: Table, labels: list[str], dates: list[str], count: 
         sums, parts = _sums_alike(table, kept, counts, whole)
         if set(dates) <= set(missing) and (sums != counts)[rows].any():
             sums, parts = _sums_above(rows, counts, whole)
-        rows &= (parts > 0) & (counts != 0)
+        marked = rows & (counts != 0)
+        rows = marked & (parts > 0)
         equal = rows & np.isclose(sums, counts)
         said = [column for column in missing if column in named and named[column][rows].any()]
-        telling = np.log(np.abs(counts[equal & (parts > 1)])).sum() >= np.log(FEWEST_ODDS)
-        if equal.any() and (equal == rows).all() and (telling or (said and np.abs(counts[rows]).max() > 1)):
+        # With a word for it, the total of a single row counts too.
+        odds = np.log(np.abs(counts[equal & (parts > (not said))])).sum()
+        telling = odds >= np.log(FEWEST_ODDS) or (odds > 0 and _say_total(table, said, rows))
+        if telling and (equal == rows).all() and 2 * rows.sum() > marked.sum():
             totals |= rows
-        elif (telling and 2 * equal.sum() >= rows.sum()) or _say_total(table, said, rows & (counts * parts > sums)):
+        elif telling and 2 * equal.sum() >= rows.sum():
             _doubt(table, (said or missing)[0], rows)
+        elif _say_total(table, said, rows) and (counts >= sums)[rows].mean() >= 0.9 and counts[rows].mean() >= 2:
+            _doubt(table, said[0], rows)
     return table.leave_out_noting(totals, "totals")
 
 
@@ -66,9 +71,9 @@ def _sums_above(rows: Mask, counts: Counts, whole: Mask) -> tuple[Counts, Counts
     return np.bincount(block, counts * whole)[block], np.bincount(block, whole)[block]
 
 
-def _say_total(table: Table, columns: list[str], large: Mask) -> bool:
+def _say_total(table: Table, columns: list[str], rows: Mask) -> bool:
     """`Total loss` and `All-wheel drive` are labels like any other."""
-    return any(table.matching(column, PLAIN_TOTAL)[large].any() for column in columns)
+    return any(table.matching(column, PLAIN_TOTAL)[rows].any() for column in columns)
 
 
 def _doubt(table: Table, column: str, rows: Mask) -> None:

@@ -35,9 +35,9 @@ def after_ages(table: Table, column: str, start: Places, start_day: Days, dating
         return periods, None
     if calendar.unit == "number":
         raise InputError(f"{table.name}: ages in days need dates of sale, and these periods are numbered")
-    if not fractions and DAYS_IN[unit] > DAYS_IN[calendar.unit]:
+    if table.column_places is not None or (not fractions and DAYS_IN[unit] > DAYS_IN[calendar.unit]):
         raise InputError(
-            f"{table.name}: {header} counts whole {unit}s, but the periods are {calendar.unit}s. Give --period {unit}"
+            f"{table.name}: {header} counts {unit}s, but the periods are {calendar.unit}s. Give --period {unit}"
         )
     days = ages * DAYS_IN[unit]
     if start_day is not None:

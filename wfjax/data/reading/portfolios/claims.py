@@ -107,7 +107,7 @@ def read_claims(table: Table, starts: Starts, sales: Sales, dating: Dating) -> E
             else options.cumulative
         )
         counts_by_period = per_period(
-            table, "claims", events.cohort, period, counts, stated, may_grow=sold.unlinked.all()
+            table, "claims", events.cohort, period, counts, stated, may_grow=bool(sold.unlinked.all())
         )
         events = replace(events, count=counts_by_period)
         if events.count is not counts and "cost" in details:

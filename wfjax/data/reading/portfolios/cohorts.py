@@ -11,6 +11,7 @@ from wfjax.data.reading.columns.dating import Dating
 from wfjax.data.reading.columns.products import read_families, read_products
 from wfjax.data.reading.doubts import doubt_sums
 from wfjax.data.reading.findings import Findings
+from wfjax.data.reading.layouts.long import without_loose_serials
 from wfjax.data.reading.portfolios.claims import cohort_column, read_claims, read_removals, start_columns
 from wfjax.data.reading.portfolios.last_period import find_last_period
 from wfjax.data.reading.portfolios.own_sales import once_for_all_subsystems, own_sales
@@ -32,6 +33,8 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
     holds_sales = sold is None
     if sold is None:
         claims, sold = split_totals(claims) if has_totals_only(claims) else own_sales(claims)
+    elif not sold.has("unit"):
+        claims = without_loose_serials(claims)
     sold = once_for_all_subsystems(sold)
     cohort = cohort_column(sold, claims)
     starts = {table: start_columns(table, sold, cohort) for table in (claims, retired) if table is not None}
@@ -198,7 +201,7 @@ def _with_charted_ages(portfolio: Portfolio, table: Table, claims: Events) -> Po
     unwatched = (cover < sales.details["cover"]) & (portfolio.last_period - sales.sale > watched)
     if not unwatched.any():
         return portfolio
-    table.findings.doubts.append(
+    table.findings.doubt_gravely(
         f"{table.name}: the chart stops at age {watched[unwatched].min():.0f}, and some units are older. "
         "Their later claims are taken as unknown, and are forecast. If the cover ends there, give --warranty."
     )

@@ -1,0 +1,52 @@
+"""The columns of a long table that are loaded beside its fields: those of the cost, and those to look through."""
+
+import re
+
+from wfjax.data.reading.cells.dates import is_date
+from wfjax.data.reading.cells.names import MONEY, says_each, says_part_of_cost, words
+from wfjax.data.reading.findings import Findings
+from wfjax.data.reading.layouts.outline import NUMBER, SAMPLE, Outline
+
+UNREAD_AMOUNT = "amount"
+PLAIN_AMOUNT = re.compile(r"(?:net |gross |invoice |line |claim )?(?:amount|amt|value|paid)")
+
+
+def cost_columns(outline: Outline, findings: Findings) -> dict[str, int]:
+    """Return the columns that add up to a claim's cost: those that the user named, a total, or else its parts."""
+    headers = outline.headers
+    places = outline.candidates.get("cost", [])
+    if "cost" not in outline.mapping:
+        money = [bool(MONEY.search(h) or outline.mostly(place, MONEY.search)) for place, h in enumerate(headers)]
+        parts = [place for place, header in enumerate(headers) if says_part_of_cost(header, money=money[place])]
+        whole = sorted(places, key=lambda place: ("total" not in words(headers[place]), says_each(headers[place])))
+        places = whole[:1] or parts
+        if len(whole) > 1 and "total" not in words(headers[whole[0]]) and not says_each(headers[whole[1]]):
+            findings.doubts.append(
+                f"{outline.sheet.name}: {headers[whole[0]]!r} is read as the cost. "
+                f'If {headers[whole[1]]!r} is, give --column "cost={headers[whole[1]]}". Name both to add them.'
+            )
+        elif whole and parts and "repair" in words(headers[whole[0]]):
+            findings.doubts.append(
+                f"{outline.sheet.name}: {headers[whole[0]]!r} is read as the whole cost. If {headers[parts[0]]!r} "
+                f'comes on top, give --column "cost={headers[whole[0]]}" --column "cost={headers[parts[0]]}".'
+            )
+    return {f"cost {part}" if part else "cost": place for part, place in enumerate(places)}
+
+
+def unread_amount(outline: Outline, taken: set[int]) -> dict[str, int]:
+    """A plain `Amount` need not be the cost, but its sign tells the credits."""
+    found = [place for place, header in enumerate(outline.headers) if PLAIN_AMOUNT.fullmatch(" ".join(words(header)))]
+    return {UNREAD_AMOUNT: found[0]} if found and found[0] not in taken else {}
+
+
+def label_places(outline: Outline, taken: set[int]) -> list[int]:
+    """Return the unread columns that may sort the rows into kinds. Numbers, dates and free text would only be slow."""
+    places = []
+    for place, header in enumerate(outline.headers):
+        if not header or place in taken:
+            continue
+        cells = outline.sample(place)
+        figures = outline.mostly(place, lambda cell: NUMBER.fullmatch(cell) or is_date(cell))
+        if len(set(cells)) <= (2 if figures else 0.7 * SAMPLE):
+            places.append(place)
+    return places
