@@ -18,6 +18,7 @@ from wfjax.data.reading.cells.names import (
     own_name,
     says_cumulative,
 )
+from wfjax.data.reading.cells.no_date import is_placeholder
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts.headers import find_header, header_key
 from wfjax.data.reading.options import ReadOptions
@@ -142,6 +143,8 @@ class Outline:
 
 def _names_period(cell: str) -> bool:
     """A transposed chart has the word `Units` among its periods."""
+    if is_placeholder(cell):
+        return True
     return is_date(cell) or (not cell[0].isdigit() and (step_of(cell) is not None or "units" in fields_of(cell)))
 
 
