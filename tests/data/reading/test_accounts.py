@@ -163,3 +163,11 @@ def test_a_bad_sale_comes_before_the_claims_that_it_spoils(file):
     rows = wfjax.check(file(CLAIMS), file(SALES.replace("100", "#REF!"), "sales.csv")).to_frame("bad_rows")
     assert "#REF!" in rows["cause"][0]
     assert "the sales of 'A' in 2024-01 are in a bad row" in rows["cause"][1]
+
+
+def test_unread_columns_of_any_type(file):
+    claims = pl.read_csv(file(CLAIMS)).with_columns(
+        Empty=None, Flag=pl.col("Claims") > 2, Lists=pl.concat_list("Claims"), Stamp=pl.datetime(2024, 1, 1)
+    )
+    portfolio = wfjax.read(claims.drop("Status"), file(SALES, "sales.csv"), where="Flag=TRUE")
+    assert portfolio.claim_totals.tolist() == [5, 10]

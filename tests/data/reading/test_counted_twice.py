@@ -161,3 +161,13 @@ def test_credits(read):
     assert "row 5: Cost is negative" in read(claims + " / 2024-01-05,2024-02-28,-5", sales).grave_doubts[0]
     unread = claims.replace("Cost", "Amount") + " / 2024-01-05,2024-02-28,-5.5"
     assert "row 5: Amount is negative" in read(unread, sales).grave_doubts[0]
+
+
+def test_totals_and_budgets_in_charts_and_wide_tables(read):
+    chart = "Region,Shipped,Units,Feb-24,Mar-24 / E,Jan-24,60,2,1 / W,Jan-24,40,1,1 / Total,Jan-24,100,3,2"
+    portfolio = read(chart)
+    assert (portfolio.sales.count.sum(), portfolio.claims.count.sum()) == (100, 5)
+    claims = "sale_month,claim_month,claims / 2024-01,2024-02,2"
+    sales = "Model,Scenario,Jan-24,Feb-24,Mar-24 / A,Actual,100,140, / A,Budget,{},150"
+    assert "marked 'Budget'" in read(claims, sales.format("110,120")).grave_doubts[0]
+    assert read(claims, sales.format(",")).grave_doubts == ()

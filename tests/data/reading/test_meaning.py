@@ -56,6 +56,7 @@ def test_a_bad_cost_leaves_its_claim(read):
         ("IPTV / Shipped,Units,MIS 1,MIS 2 / Jan-24,100,3,2 / Feb-24,140,1,", None, "title says 'IPTV'"),
         (CLAIMS, "product,Month,Installed base / A,2024-01,100 / A,2024-02,90", "looks like an installed base"),
         (CLAIMS, "product,Month,Qty,Warranty / A,2024-01,9,730 / A,2024-02,9,730", "If it counts days"),
+        (CLAIMS, "product,Month,Sales,Currency / A,2024-01,900,USD / A,2024-02,990,USD", "may be money"),
         ("Sale Date,Age / 2024-01-09,20 / 2024-01-19,150", SALES, '--column "age_days=Age"'),
         (records("Service Date", *["2024-02-20"] * 6), SALES, "If it dates the repair"),
     ],
@@ -89,6 +90,8 @@ def test_the_same_portfolio_with_no_doubt(read, cells, claims, sales):
         (CLAIMS.replace(",claims", ",Claims per 1000"), SALES, "is a rate"),
         ("Sale Date,Age / 2024-01-09,20 / 2024-01-19,1500", SALES, "If it counts days"),
         ("Sale Date,Age (years) / 2024-01-09,0 / 2024-01-19,1", SALES, "counts years, but the periods are months"),
+        ("Age (days),at_risk,claims / 30,9,1", None, "not in days"),
+        ("product,month,units / A,2024-01,9", SALES, "no column claims "),
         ("age,at_risk,claims / 1,9, / 2,9,", None, "claims is blank in every row"),
     ],
 )
@@ -163,3 +166,15 @@ def test_claims_join_on_an_identifier_that_both_files_have(read, cells):
 def test_serial_numbers_that_the_sales_lack_leave_the_claims_unlinked(read):
     portfolio = read("Serial,Model,Claim Date / 7,A,2024-03-05 / 8,A,2024-03-29", SALES)
     assert portfolio.unlinked_totals.sum() == pytest.approx(2)
+
+
+def test_an_order_may_have_a_row_for_each_product(read, cells):
+    sales = "Order No,Model,Date,Qty / O1,A,2024-01-09,3 / O1,B,2024-01-09,2 / O2,B,2024-02-11,2"
+    portfolio = read("Claim No,Order No,Model,Claim Date / 1,O1,B,2024-03-05 / 2,O2,B,2024-03-09", sales)
+    assert cells(portfolio) == {("2024-01", "2024-03"): 1, ("2024-02", "2024-03"): 1}
+    assert portfolio.claim_totals.tolist() == [0, 2]
+
+
+def test_a_remark_in_the_first_row_is_not_filled_down(read):
+    claims = f"Status,{HEADER} / Void,A,2024-01,2024-02,3 / ,A,2024-01,2024-03,2 / ,A,2024-02,2024-03,1"
+    assert read(claims, SALES, where="Status!=Void").claims.count.sum() == 3

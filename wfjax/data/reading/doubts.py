@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from wfjax.data.events import Events
-from wfjax.data.reading.cells.names import CURRENCY, RATES, SCALE, words
+from wfjax.data.reading.cells.names import CURRENCY, RATES, SCALE, says_currency, words
 from wfjax.data.reading.columns.counts import Counts
 from wfjax.data.reading.tables import Mask, Places, Table
 
@@ -32,6 +32,10 @@ def doubt_titles(table: Table, column: str) -> None:
         found = NO_COUNTS.search(table.heading)
     if not found and not about_others:
         found = SCALE.search(title) or (re.search(rf"(?i)\b(?:{RATES})\b", title) if column == "claims" else of_money)
+    if words(header) in (["sales"], ["value"]) and (currency := next(filter(says_currency, table.unread), None)):
+        table.findings.doubt_gravely(
+            f"{table.name}: {header!r} is read as {column}, but beside {currency!r} may be money."
+        )
     if found:
         meaning = "thousands or millions" if found.re is SCALE else "rates or money"
         table.findings.doubt_gravely(

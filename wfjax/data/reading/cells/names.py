@@ -159,6 +159,10 @@ def time_unit(text: str) -> str | None:
     return next((unit for unit, names in _TIME_UNITS.items() if not set(names.split()).isdisjoint(found)), None)
 
 
+def says_currency(header: str) -> bool:
+    return not {"currency", "ccy", "curr", "cur", "währung", "waers", "devise"}.isdisjoint(words(header))
+
+
 def says_each(header: str) -> bool:
     """Say whether a cost is that of one claim, and not of its whole row."""
     return bool(re.fullmatch(_EACH, " ".join(words(header))))

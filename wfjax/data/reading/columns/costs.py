@@ -53,7 +53,7 @@ def _amounts(table: Table, column: str) -> Amounts:
     if unread.any():
         table.findings.doubt_by_share(
             f"{table.name}, {table.rows_named(unread)}: {table.cell(column, int(unread.argmax()))}, not an amount. "
-            "Such claims count, and their cost is taken as blank.",
+            "Such claims count, and the cell is taken as blank.",
             unread.mean(),
         )
     signs = pl.Series(texts, dtype=pl.String).str.to_lowercase().str.extract(f"({CURRENCY})").drop_nulls()

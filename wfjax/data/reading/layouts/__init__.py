@@ -4,5 +4,9 @@
 2. `gathering` sorts the sheets into claims, sales and removals, and picks each one's layout. `series` does so for
    demand, and `plain` for a single table of any columns.
 3. `long` reads a table with a row for each event, `charts` a Nevada chart, and `grids` a table with a column for each
-   period or product. `loading` fetches the rows for them, without totals and notes.
+   period or product. `loading` fetches the rows for them, without totals and notes, and `filtering` applies `--where`.
+4. `long` then fills the labels of `pivots`, leaves out `subtotals`, and looks for `marks` such as `Rejected` in the
+   columns that `beside` picks.
+
+`files` opens several inputs of one kind, and `linking` finds the columns that the claims and the sales share.
 """

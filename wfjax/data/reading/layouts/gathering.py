@@ -77,6 +77,11 @@ def gather(claims: Source, sales: Source, retired: Source, findings: Findings) -
     note_unread(everything, [outline for outlines in chosen.values() for outline in outlines], findings)
     findings.of_sales.update(outline.sheet.name for outline in chosen["sales"])
     chosen = linked(chosen, findings)
+    for outline in chosen["claims"]:
+        if outline.has("age_days") and outline.has("at_risk") and not outline.has("age", *START_DATES):
+            raise InputError(
+                f"{outline.sheet.name}: an age table needs ages in periods, such as 1, 2, 3, and not in days"
+            )
     by_age = all(
         outline.has("age") and not outline.has(*START_DATES, "unit", "date") and not outline.is_grid
         for outline in chosen["claims"]

@@ -52,12 +52,21 @@ def _shared_identifier(claims: list[Outline], sales: list[Outline]) -> str | Non
     for key in _places(claims[0]):
         if IDENTIFIER.fullmatch(key) and key not in read and all(key in _places(outline) for outline in both):
             sold = _cells(sales, key)
-            claimed = _cells(claims, key)
-            if sold.is_unique().all() and claimed.is_in(sold.implode()).sum() > FOUND_SHARE * len(claimed):
+            claimed = _cells(claims, key)["id"]
+            # An order may have a row for each of its products.
+            rows = sold if all(outline.has("product") for outline in both) else sold["id"]
+            if rows.is_unique().all() and claimed.is_in(sold["id"].implode()).sum() > FOUND_SHARE * len(claimed):
                 return key
     return None
 
 
-def _cells(outlines: list[Outline], key: str) -> pl.Series:
-    columns = [o.sheet.body(o.header_row + 1, [_places(o)[key]], set()).to_series() for o in outlines]
-    return pl.concat(map(as_text, columns)).str.strip_chars().replace("", None).drop_nulls()
+def _cells(outlines: list[Outline], key: str) -> pl.DataFrame:
+    """Return the `id` and the `product` of each row that has an identifier."""
+    frames = []
+    for outline in outlines:
+        places = {"id": _places(outline)[key], "product": outline.fields.get("product", _places(outline)[key])}
+        body = outline.sheet.body(outline.header_row + 1, sorted(set(places.values())), set())
+        frames.append(
+            pl.DataFrame({name: as_text(body[str(place)]).str.strip_chars() for name, place in places.items()})
+        )
+    return pl.concat(frames).filter(pl.col("id") != "")

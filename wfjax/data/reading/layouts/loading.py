@@ -16,8 +16,12 @@ from wfjax.data.reading.cells.names import DATES, PLAIN_TOTAL, TOTAL
 from wfjax.data.reading.cells.numerals import parse_numbers
 from wfjax.data.reading.conditions import Condition
 from wfjax.data.reading.findings import Findings
+from wfjax.data.reading.layouts.beside import label_places
 from wfjax.data.reading.layouts.filtering import filtered, place_of
+from wfjax.data.reading.layouts.marks import doubt_marks
 from wfjax.data.reading.layouts.outline import NUMBER, Outline
+from wfjax.data.reading.layouts.pivots import with_labels_filled
+from wfjax.data.reading.layouts.subtotals import ANY_SUM, without_subtotals
 from wfjax.data.reading.tables import Mask, Places, Table, as_text, categorical
 from wfjax.data.reading.threads import side_by_side
 
@@ -36,13 +40,27 @@ class _Margins(NamedTuple):
 def load(
     outline: Outline, columns: dict[str, int], keys: list[str], findings: Findings, *, whole_days: bool = False
 ) -> Table:
-    """Read `columns`, given by name and place. `keys` are those that hold a period in every row of data."""
-    table = load_body(outline, columns, keys, findings, whole_days=whole_days)
-    for condition, column in conditions_on(outline, columns, findings):
-        if outline.is_grid and columns.get("product") == place_of(condition, outline):
+    """Read `columns` of a grid or a plain table, by name and place. `keys` hold a period in every row of data."""
+    watched = label_places(outline, {*columns.values(), *outline.totals})
+    table = load_body(outline, columns, keys, findings, whole_days=whole_days, watched=watched)
+    conditions = conditions_on(outline, columns, findings)
+    if not (watched or conditions):
+        return table
+    # Only a grid gets here. Its columns of figures are named by their places.
+    figures = [column for column in columns if column.isdigit()]
+    unread = [unread_name(place) for place in watched]
+    labels = [column for column in table.frame.columns if column in (*unread, *keys, "product", "stratum", "subsystem")]
+    if figures:
+        table = with_labels_filled(table, labels, keys, figures[0], of_claims=False)
+    for condition, column in conditions:
+        if column == "product":
             # A chart may name a product in its first row only.
             table = table.with_column(as_text(table.frame[column]).str.strip_chars().replace("", None).forward_fill())
         table = filtered(table, column, condition)
+    if figures and any(table.matching(column, ANY_SUM).any() for column in unread):
+        sums = np.nansum([table.numbers(column, junk=True, whole=True) for column in figures], axis=0)
+        table = without_subtotals(table.with_column(pl.Series(" sum", sums)), labels, keys, " sum")
+    doubt_marks(table, "figures", unread, None, {column for condition, column in conditions if condition.keeps})
     return table.only(columns)
 
 

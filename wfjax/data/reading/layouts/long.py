@@ -53,7 +53,7 @@ COUNTS = {
 }
 LABELS = ("product", "family", "stratum", "subsystem", "age", *DATES, *YEARS)
 # Whole numbers under such a header count neither claims nor units.
-MEASURES = re.compile(r"\b(?:days?|age|years?|hours?|hrs|km|miles|code|id|zip|postcode|weight)\b")
+MEASURES = re.compile(r"\b(?:days?|age|years?|hours?|hrs|km|miles|code|id|zip|postcode|weight)\b|. no$")
 AMOUNTS = re.compile(r"\b(?:costs?|amount|amt|price|revenue|paid|charges?|rate|per|ppm|iptv)\b")
 
 
@@ -140,6 +140,9 @@ def as_claims(table: Table) -> Table:
     if _is_unlinked(table):
         table = adopt(table, "claim_date", "date", "report_date")
         return set_aside(_counted(adopt(table, "claims", "count"), "claims"), "date")
+    if table.has("date") and table.has("units") and not first_of(table, *START_DATES, "unit", *EVENT_DATES[:-1]):
+        # Totals by period, but for their claims.
+        table.require("claims")
     if not first_of(table, "claim_date", "age", "age_days"):
         table = adopt(table, "claim_date", *["date"] * bool(first_of(table, *START_DATES, "unit")), "report_date")
     elif not first_of(table, *START_DATES, "unit"):

@@ -1,11 +1,11 @@
-"""Words in the unread columns of a long table which say that some rows are no real claims or sales."""
+"""Words in the unread columns of a table which say that some rows are no real claims or sales."""
 
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from wfjax.data.reading.cells.names import CURRENCY, DATES, words
+from wfjax.data.reading.cells.names import CURRENCY, DATES, says_currency, words
 from wfjax.data.reading.findings import some
 from wfjax.data.reading.tables import Mask, Table
 from wfjax.errors import InputError
@@ -31,6 +31,7 @@ MARKS = {
     "claims": (Mark(rf"(?:.*[-:/] *|claim )?(?:{REFUSED})\b.*"), PLAN, CREDITS, CREDIT, MEASURE),
     "sales": (Mark(r"cancel\w*|void\w*|deleted"), PLAN, CREDITS, CREDIT, MEASURE, Mark("returns?", "sales?|invoices?")),
     "series": (PLAN, MEASURE),
+    "figures": (PLAN, MEASURE, Mark(REFUSED)),  # of a chart or a wide table
 }
 # A header may ask the question that its cells answer.
 FLAGS = {
@@ -89,20 +90,22 @@ def _marked(table: Table, column: str, kind: str) -> Mask:
         beside = rf"(?i)\b(?:{mark.beside})\b"
         if mark.beside and not (re.search(beside, header) or table.matching(column, beside)[~found].any()):
             continue
-        rows |= _beside_others(table, found) if mark is PLAN and kind == "sales" else found
+        if mark is not PLAN or kind in ("claims", "series") or _is_beside_others(table, found):
+            rows |= found
     for question, answer in FLAGS.items():
         if re.fullmatch(question, header):
             rows |= table.matching(column, f"(?i)^(?:{answer})$")
     return rows
 
 
-def _beside_others(table: Table, planned: Mask) -> Mask:
-    """Planned sales are welcome in periods that have no actual ones, unless there are several plans."""
+def _is_beside_others(table: Table, planned: Mask) -> bool:
+    """Planned sales are welcome in periods that have no actual ones."""
+    if figures := [column for column in table.frame.columns if column.isdigit()]:
+        filled = [table.matching(column, "[1-9]") for column in figures]
+        return any(rows[planned].any() and rows[~planned].any() for rows in filled)
     key = [column for column in ("product", "year", *DATES) if column in table.frame.columns]
-    if not key:
-        return planned
-    cells = table.frame[key].hash_rows().to_numpy()
-    return planned if np.isin(cells[planned], cells[~planned]).any() else np.zeros_like(planned)
+    cells = table.frame[key].hash_rows().to_numpy() if key else np.zeros(len(table))
+    return bool(np.isin(cells[planned], cells[~planned]).any())
 
 
 def _doubt_currencies(table: Table, column: str) -> None:
@@ -110,8 +113,7 @@ def _doubt_currencies(table: Table, column: str) -> None:
     if len(table.categories(column)[0]) > 50:
         return
     names = [name for name in dict.fromkeys(map(str.upper, table.names(column)[0])) if name]
-    says_currency = not {"currency", "ccy", "curr", "cur", "währung", "waers", "devise"}.isdisjoint(words(header))
-    if len(names) > 1 and (says_currency or all(re.fullmatch(CURRENCY, name.lower()) for name in names)):
+    if len(names) > 1 and (says_currency(header) or all(re.fullmatch(CURRENCY, name.lower()) for name in names)):
         table.findings.doubt_gravely(
             f"{table.name}: {header!r} has the currencies {some(names)}, but the costs are added as they stand. "
             "Counts are not affected, but a reserve needs the costs converted, or --cost."

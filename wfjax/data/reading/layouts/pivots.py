@@ -28,20 +28,25 @@ def with_labels_filled(table: Table, labels: list[str], dates: list[str], count:
         blank = table.blank(column)[rows]
         source = np.maximum.accumulate(np.where(blank, 0, np.arange(len(rows))))
         label = table.categories(column)[1][rows]
-        # Blank sale dates may be claims whose sale is not known, so they need more evidence than other labels.
         nested = continues[blank].all()
-        may_be_unlinked = of_claims and column in dates and not nested
-        several = blank.sum() >= (1 if nested else FEWEST_BLANKS)
-        inner = table.frame[labels[labels.index(column) + 1 :]][rows]
-        if several and _is_outline(blank, label, opens) and (not may_be_unlinked or _lists_groups(blank, inner)):
+        fills = blank.sum() >= (1 if nested else FEWEST_BLANKS) and _is_outline(blank, label, opens)
+        if fills and not nested:
+            inner = table.frame[labels[labels.index(column) + 1 :]][rows]
+            if of_claims and column in dates:
+                # Blank sale dates may be claims whose sale is not known.
+                fills = _lists_groups(blank, inner)
+            elif table.header(column) in table.unread:
+                # An unread column may hold a few remarks. A label is needed to tell rows apart.
+                fills = inner.is_duplicated().any()
+        if fills:
             origin = np.arange(len(table))
             origin[rows] = rows[source]
             table = table.with_column(table.frame[column].gather(origin))
             table.findings.notes.append(
                 f"{table.name}: a blank {table.header(column)} is taken to be the one above it."
             )
-            label = label[source]
             continues |= blank
+        label = label[source]
         opens[1:] |= label[1:] != label[:-1]
     return table
 

@@ -10,7 +10,9 @@ from wfjax.data.reading.cells.names import PLAIN_TOTAL, TOTAL
 from wfjax.data.reading.tables import Mask, Table
 
 Counts = Float[np.ndarray, " row"]
-ANY_SUM = rf"(?i)^(?:{TOTAL.pattern}|\(?all\b.*|overall|combined|.*\bresult)$"
+ANY_SUM = (
+    rf"(?i)^(?:{TOTAL.pattern}|\(?all\b.*|overall|combined|consolidated|company|global|world(?:wide)?|.*\bresult)$"
+)
 # A row equals the sum of others by chance about once in as many times as its count.
 FEWEST_ODDS = 100
 MOST_KINDS = 20

@@ -16,7 +16,7 @@ from wfjax.data.reading.limits import MOST_COHORTS
 from wfjax.data.reading.portfolios.covers import read_covers
 from wfjax.data.reading.portfolios.own_sales import serials_of
 from wfjax.data.reading.sources.sheet import refuse_above
-from wfjax.data.reading.tables import Places, Table
+from wfjax.data.reading.tables import Places, Table, as_text
 from wfjax.errors import InputError
 
 
@@ -94,24 +94,33 @@ class Sales:
             product, self.first + since, 0 * since, self.units[place], {"cover": np.full(len(place), cover[0])}
         )
 
-    @cached_property
-    def _serials(self) -> pl.DataFrame:
+    def _keyed(self, by_product: bool) -> pl.DataFrame:
+        """Return each good row's place and its key. A key must not come twice."""
         table = self.table
-        serials = serials_of(table)
-        repeated = (~serials.is_first_distinct() & serials.is_not_null()).to_numpy()
+        keys = _keys(table, by_product)
+        repeated = (~keys.is_first_distinct() & keys.is_not_null()).to_numpy()
         table.reject(repeated, lambda row: f"{table.cell('unit', row)}, as in an earlier row")
         self.rows.count[repeated] = 0
         self.units = np.bincount(self.place(self.rows), self.rows.count, len(self.units))
-        return serials.to_frame().with_row_index("row").filter(table.good)
+        return keys.to_frame().with_row_index("row").filter(table.good)
 
     def rows_of(self, table: Table, needed: np.ndarray) -> Places:
         """Return the row of sales with each row's serial number, or -1. Those `needed` must have one."""
-        found = serials_of(table).to_frame().join(self._serials, on="unit", how="left", maintain_order="left")["row"]
+        # An order's number has a row for each of its products.
+        by_product = table.has("product") and self.table.has("product") and self.table.has("units")
+        by_product = by_product and serials_of(self.table).drop_nulls().is_duplicated().any()
+        keys = _keys(table, by_product).to_frame()
+        found = keys.join(self._keyed(by_product), on="unit", how="left", maintain_order="left")["row"]
         rows = found.cast(pl.Int32).fill_null(-1).to_numpy()
         table.reject(
             needed & (rows < 0), lambda row: f"{table.cell('unit', row)}, which {self.table.name} does not have"
         )
         return rows
+
+
+def _keys(table: Table, by_product: bool) -> pl.Series:
+    serials = serials_of(table)
+    return serials + "\0" + as_text(table.frame["product"]).str.strip_chars() if by_product else serials
 
 
 def _listed_once(table: Table, rows: Events) -> Events:
