@@ -44,15 +44,19 @@ class Fleet(NamedTuple):
         year, within = divmod(self.start + period, self.per_year)
         return f"{year}-{within + 1:02d}" if self.period == "month" else f"{year}-Q{within + 1}"
 
-    def portfolio(self, known: int) -> wfjax.Portfolio:
-        """Read the rows of the first `known` periods, as a user would have then."""
+    def known_tables(self, known: int) -> dict[str, pl.DataFrame]:
+        """Return the rows of the first `known` periods, with dates."""
         labels = {period: self.label(period) for period in range(known)}
         tables = {}
         for name, rows in self.tables.items():
             rows = rows.filter(pl.col(DATE[name]) < known)
             if len(rows):
                 tables[name] = rows.with_columns(pl.col(*{"sale_month", DATE[name]}).replace_strict(labels))
-        return wfjax.read(**tables, as_of=labels[known - 1], repairable=self.repairable)
+        return tables
+
+    def portfolio(self, known: int) -> wfjax.Portfolio:
+        """Read the first `known` periods, as a user would have then."""
+        return wfjax.read(**self.known_tables(known), as_of=self.label(known - 1), repairable=self.repairable)
 
 
 def fleet_folders() -> dict[str, Path]:

@@ -18,6 +18,7 @@ class Entry(NamedTuple):
     grid: tuple[str, ...] = ()  # the settings that the option `grid` may name
     takes_rates: bool = False  # it can work from claim rates alone, without units
     takes_unlinked: bool = False  # it can work from claims with no sale date
+    reads_units: bool = True  # its forecast follows the units at risk
     weighted: bool = False  # recent data count for more
     mixed: bool = False  # a gamma factor multiplies its intensity
     drifting: bool = False  # that factor changes over calendar time
@@ -57,7 +58,9 @@ MODELS = {
     "wsvr": Entry(*_MACHINE, _SVR, (*_SVR_GRID, "weight_slope"), weighted=True),
     "mlp": Entry("regressions:fit_perceptron", "regression:build_perceptron", _NETWORK, takes_rates=True),
     "rbfn": Entry("regressions:fit_radial_basis", "regression:build_radial_basis", _NETWORK, takes_rates=True),
-    "arima": Entry("baselines:fit_arima", "baselines:build_arima", takes_rates=True, takes_unlinked=True),
+    "arima": Entry(
+        "baselines:fit_arima", "baselines:build_arima", reads_units=False, takes_rates=True, takes_unlinked=True
+    ),
     "loglog": Entry("baselines:fit_loglog", "baselines:build_loglog", takes_rates=True),
     "run-rate": Entry("baselines:fit_run_rate", "baselines:build_run_rate", takes_rates=True, takes_unlinked=True),
     "chain-ladder": Entry("baselines:fit_chain_ladder", "baselines:build_chain_ladder"),

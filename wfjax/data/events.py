@@ -1,6 +1,6 @@
 """Sparse counts by product, sale period and age."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -26,6 +26,8 @@ class Events:
     @classmethod
     def joined(cls, parts: list["Events"]) -> "Events":
         """Return the rows of all the parts, which have the same details, in order of product."""
+        if any("piece" in part.details for part in parts):
+            parts = [replace(part, details=part.details | {"piece": part.pieces}) for part in parts]
         details = {name: np.concatenate([part.details[name] for part in parts]) for name in parts[0].details}
         names = ("product", "sale", "age", "count")
         product, sale, age, count = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
@@ -53,6 +55,18 @@ class Events:
             return self
         details = {name: column[rows] for name, column in self.details.items()}
         return Events(self.product[rows], self.sale[rows], self.age[rows], self.count[rows], details)
+
+    @property
+    def pieces(self) -> Float[np.ndarray, " row"]:
+        """The share that each row holds of the one that was read. Costs vary only between those."""
+        return self.details["piece"] if "piece" in self.details else np.ones(len(self))
+
+    def split(self, rows: Int[np.ndarray, " part"], count: Float[np.ndarray, " part"]) -> "Events":
+        """Return parts of these rows that hold `count` claims each, and their share of any cost."""
+        parts = self.take(rows)
+        share = count / parts.count
+        costs = {"cost": parts.details["cost"] * share, "piece": parts.pieces * share} if "cost" in self.details else {}
+        return replace(parts, count=count, details=parts.details | costs)
 
     def by_product(self) -> "Events":
         """Return the rows in order of product, which `of` relies on."""

@@ -27,5 +27,5 @@ def build_poisson(
     elif entry.weighted and not isinstance(theta, str):
         weights = {"theta": theta, "theta_rule": "forecast" if theta.ndim else None}
     process = PoissonProcess(weibull if isinstance(curve, str) else curve, entry.mixed, solver=solver, **weights)
-    model = BestCurve(process) if isinstance(curve, str) else process
+    model = BestCurve(process) if isinstance(curve, str) and history.unlinked is None else process
     return Built(model, differentiable_in=("history", "theta"), converged=attrgetter("converged"))

@@ -31,6 +31,7 @@ def build_auto(entry: Entry, history: History, *, curve: Curve | str = "auto", p
         entry = find_entry("tsvr")
         return find_builder(entry)(entry, history)
     if isinstance(curve, Curve):
+        history.checked()  # `dynamic` takes no unlinked claims
         return build_dynamic(entry, history, curve=curve, prior=prior)
     return _alone(Blend, history, prior)
 

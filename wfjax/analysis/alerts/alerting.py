@@ -1,6 +1,6 @@
 """The public call that screens a portfolio for bad batches and bad periods, and its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Literal
 
@@ -123,6 +123,10 @@ def alerts(
         raise InputError("rank: to rank by cost, give --cost or a cost column in the claims")
 
     screened = screen(portfolio, false_alarms / 100)
+    if (unlinked := portfolio.claims.unlinked).any():
+        # A likely sale period is no evidence against a batch.
+        linked = replace(portfolio, claims=portfolio.claims.take(~unlinked), stated_timing=portfolio.timing)
+        screened = screen(linked, false_alarms / 100)[0], screened[1]
     batches, periods = (part.flags for part in screened)
     batch_table = _table(portfolio, batches, costs, sale_month=batches.period, first_flagged=batches.first_flagged)
     period_table = _table(portfolio, periods, costs, claim_month=periods.period, first_flagged=periods.first_flagged)
@@ -152,6 +156,13 @@ def _table(portfolio: Portfolio, flags: Flags, costs: Costs, **periods: np.ndarr
 
 def _notes(portfolio: Portfolio, costs: Costs) -> list[str]:
     notes = costs.notes(portfolio) if costs.known else []
+    if (unlinked := portfolio.unlinked_totals.sum()) > 0:
+        every = unlinked == portfolio.claim_totals.sum()
+        notes.append(
+            "No claim has a sale date, so batches cannot be compared. Only the calendar periods are screened."
+            if every
+            else f"Claims with no sale date ({unlinked:,.0f}) count for their calendar period, but for no batch."
+        )
     sales = portfolio.sales.take((portfolio.sales.count > 0) & (portfolio.sales.sale <= portfolio.last_period))
     with_later = np.unique(sales.product[sales.sale > portfolio.launches[sales.product]])
     if alone := len(portfolio.products) - len(with_later):

@@ -196,6 +196,8 @@ def backtest(
         notes.append("Claims with no sale date cannot be told apart by cohort, so later sales are taken as known.")
     if portfolio.by_age and not portfolio.rates_only:
         notes.append("The age table's later at_risk is taken as known at each origin.")
+    elif portfolio.age_share is not None and not portfolio.by_age:
+        notes.append("The later units in service are taken as known at each origin.")
     frames, notes = scored(pl.concat(cases), pl.concat(forecasts), pl.concat(skipped), levels, notes)
     return Backtest(horizon, levels, tuple(notes), frames, portfolio.frame_kind, portfolio)
 

@@ -50,21 +50,24 @@ def exposure_by_age(
 
 def reporting_shape(portfolio: Portfolio, mean: float) -> float:
     """Return the gamma shape that best explains the claims by period, with a free rate at every age."""
+    portfolio = replace(portfolio, claims=portfolio.claims.take(~portfolio.claims.unlinked))
     if not len(portfolio.claims):
         return USUAL_SHAPE
     portfolio = largest_products(portfolio)
     sold, claimed = sold_and_claimed(portfolio)
     cells = sold.shape[1]
     size = PERIOD_NOISE**-2  # of the negative binomial
+    # Only the periods that every product's window holds are compared.
+    known = portfolio.in_window(portfolio.last_period - np.arange(cells))
     seen = np.bincount(portfolio.last_period - portfolio.claims.period, portfolio.claims.count, cells)
 
     def log_posterior(shape: float) -> float:
         reported = np.maximum(gamma_within(np.arange(cells), mean, shape), 1e-12)
-        rates = claimed / np.maximum(exposure_by_age(sold, reported), 1e-30)
+        rates = claimed / np.maximum(exposure_by_age(sold, known * reported), 1e-30)
         # By age at the claim and present age. The claims of `back` periods ago lie on one diagonal.
         incurred = rates.T @ sold
         expected = reported * np.array([incurred.trace(back) for back in range(cells)])
         log_likelihood = special.xlogy(seen, expected + 1e-30) - (seen + size) * np.log(expected + size)
-        return log_likelihood.sum() - np.log(shape / USUAL_SHAPE) ** 2
+        return log_likelihood[known.all(axis=0)].sum() - np.log(shape / USUAL_SHAPE) ** 2
 
     return float(max(SHAPES, key=log_posterior))

@@ -79,9 +79,7 @@ def by_service(portfolio: Portfolio, within: Within) -> Portfolio:
         undated = claims.take(~dated)
         _check_possible(portfolio, undated, within)
         row, lags, count = draw_lags(undated, shares, lag_weights(portfolio, shares), cover[~dated])
-        drawn = undated.take(row)
-        costs = {"cost": drawn.details["cost"] * count / drawn.count} if "cost" in drawn.details else {}
-        parts.append(_delayed(replace(drawn, count=count, details=drawn.details | costs), lags))
+        parts.append(_delayed(undated.split(row, count), lags))
         notes.append(
             f"{count.sum():,.0f} claims have no usable date of service, and are shared between the likely ones."
         )

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float, Int
 
+from wfjax.analysis.exposure.service_dates import GOLDEN_RATIO
 from wfjax.data.events import Events
 from wfjax.data.grids import build_grids
 from wfjax.data.portfolio import LEADS, Portfolio
@@ -22,8 +23,6 @@ from wfjax.wording import counted
 MANY_SHARE = 0.2
 MANY_CLAIMS = 10
 CELLS_AT_ONCE = 4_000_000
-# Successive multiples of this fill the unit interval evenly.
-GOLDEN = (5**0.5 - 1) / 2
 # These say how old a unit was, which would be set against a guessed sale.
 NEEDS_SALE = ("mileage", "age_days", "service_period")
 
@@ -80,7 +79,7 @@ def _offsets(claims: Events) -> Float[np.ndarray, " row"]:
     order = np.argsort(cell, kind="stable")
     rank = np.empty(len(cell))
     rank[order] = np.arange(len(cell)) - np.searchsorted(cell[order], cell[order])
-    return (rank + claims.period) * GOLDEN % 1
+    return (rank + claims.period) * GOLDEN_RATIO % 1
 
 
 def _shared_out(claims: Events, weights: Float[np.ndarray, "row age"], offsets: Float[np.ndarray, " row"]) -> Events:
@@ -89,10 +88,7 @@ def _shared_out(claims: Events, weights: Float[np.ndarray, "row age"], offsets: 
     shares = running / np.maximum(running[:, -1:], 1e-300)
     counts = np.diff(np.floor(shares * claims.count[:, None] + offsets[:, None]), prepend=0)
     row, age = np.nonzero(counts)
-    count = counts[row, age]
-    parts = claims.take(row)
+    parts = claims.split(row, counts[row, age])
     details = parts.details | {name: np.full(len(row), np.nan) for name in NEEDS_SALE if name in parts.details}
-    if "cost" in details:
-        details["cost"] = details["cost"] * count / parts.count
     age = age.astype(parts.age.dtype)
-    return Events(parts.product, parts.period - age, age, count, details)
+    return Events(parts.product, parts.period - age, age, parts.count, details)

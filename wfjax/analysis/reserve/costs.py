@@ -125,7 +125,7 @@ def _own_costs(portfolio: Portfolio, inflation: float) -> Costs:
     mean = np.where(costed, by_product(amounts) / np.where(costed, counts, 1), overall)
     # A row is the sum of its claims, so its squared residual over their number estimates one claim's variance.
     squares = by_product((amounts - claims.count * mean[claims.product]) ** 2 / claims.count)
-    rows = by_product(None)
+    rows = by_product(claims.pieces)
     degrees_of_freedom = np.maximum(rows - 1, 0)
     relative_squares = squares / np.where(mean > 0, mean**2, np.inf)
     squared_cv = relative_squares.sum() / max(degrees_of_freedom.sum(), 1)

@@ -159,6 +159,8 @@ def reserve_with(
         notes.append(f"Planned sales ({planned:,.0f} units) are left out of the reserve.")
     if portfolio.by_age and any(basis):
         notes.append("An age table has no calendar, so inflation and discounting take its periods as months.")
+    if portfolio.window is not None:
+        notes.append("The cost per unit includes the model's estimate of the claims in the periods that are not known.")
     if opened is not None and (drawn := drawn_claims(portfolio)):
         notes.append(
             f"Of the claims with no report date ({drawn:,.0f}), those known at {portfolio.calendar.label(opened)} are "

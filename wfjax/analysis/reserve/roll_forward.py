@@ -13,7 +13,9 @@ import numpy as np
 import polars as pl
 
 from wfjax.analysis.exposure.thinning import drawn_claims
+from wfjax.analysis.fitted import Fit
 from wfjax.analysis.fitting import fit_with
+from wfjax.analysis.options import FitOptions
 from wfjax.analysis.reserve.costs import ByProduct, price_index
 from wfjax.analysis.reserve.liability import Basis, Liability, value_liability
 from wfjax.data.events import Events
@@ -28,6 +30,12 @@ def check_since(portfolio: Portfolio, since: object) -> int:
     period = portfolio.calendar.option(since, "since")
     if period >= portfolio.last_period:
         raise InputError(f"since: {since} is not before the as-of date, {portfolio.as_of}")
+    first = portfolio.known_span[0]
+    if (unknown := (first > portfolio.launches) & (first > period)).any():
+        known_from = portfolio.calendar.label(first[unknown].max())
+        raise InputError(
+            f"since: the opening reserve needs the claims up to {since}, which are known from {known_from}"
+        )
     return period
 
 
@@ -40,9 +48,21 @@ def cost_per_unit(liability: Liability, basis: Basis) -> ByProduct:
     portfolio = liability.fit.portfolio
     paid = liability.costs.paid(portfolio, basis.inflation)
     so_far = np.bincount(portfolio.claims.product, paid, len(portfolio.products))
+    so_far = so_far + _unknown_claims(liability.fit) * liability.costs.mean
     to_come = liability.money.mean.sum(axis=1)
     sold = units_sold(portfolio)
     return (so_far + to_come) / np.where(sold > 0, sold, np.inf)
+
+
+def _unknown_claims(fit: Fit) -> ByProduct:
+    """Return the claims that the model expects in the past periods outside each row's window."""
+    portfolio = fit.portfolio
+    if portfolio.window is None:
+        return np.zeros(len(portfolio.products))
+    if not fit.options.entry.reads_units:
+        fit = fit_with(portfolio, FitOptions(model="run-rate"))
+    looking_back = replace(fit, portfolio=replace(portfolio, looks_back=True, reporting=None))
+    return looking_back.moments(np.ones(1))[0].mean[:, 0]
 
 
 def _paid_since(closing: Liability, earlier: Portfolio, basis: Basis) -> ByProduct:

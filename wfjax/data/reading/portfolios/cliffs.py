@@ -1,0 +1,126 @@
+"""Find where claims stop too abruptly for chance, along calendar periods, sale periods or ages.
+
+A cliff has claims on one side, and next to none on the other although units were at risk there. Wear-out starts slowly
+and early failures fade, so the test is a profile likelihood ratio over the claim rates r(age) = (age + 1)^power:
+
+    smooth   one such rate explains the ages of the claims near the cliff, and also how few lie beyond it
+    cliff    it explains their ages, and the number beyond is free
+
+The ratio is divided by the dispersion of neighbouring counts, as in quasi-likelihood. The test is our own, and its
+constants are judgements. `python -m benchmarks doubts` measures how often it errs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+POWERS = np.array([-6, -4, -3, -2, -1.4, -1, -0.7, -0.4, -0.2, 0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 8, 12])
+# The claims beyond a cliff are at most these shares of those expected there, and of all claims (or else this few).
+STRAY_SHARE_OF_EXPECTED = 0.1
+STRAY_SHARE_OF_ALL = 0.03
+FEW_STRAYS = 2
+# The rate is judged from the places next to the cliff, which hold this many claims. More would only trust it too far.
+NEAR_CLAIMS = 60
+NEAR_PLACES = 4
+TINY = 1e-300
+
+ByPlace = Float[np.ndarray, "row place"]
+ByRow = Float[np.ndarray, " row"]
+
+
+class Section(NamedTuple):
+    """Cells by age and by place: a calendar period, a sale period or the age again."""
+
+    time: Float[np.ndarray, "row place age"]
+    claims: Float[np.ndarray, "row place age"]
+    unlinked: ByPlace  # further claims, of unknown age
+
+    @property
+    def counts(self) -> ByPlace:
+        return self.claims.sum(axis=2) + self.unlinked
+
+    def reversed(self) -> "Section":
+        return Section(*(values[:, ::-1] for values in self))
+
+
+class Cliffs(NamedTuple):
+    """Each row's likeliest cliff, after which its claims stop."""
+
+    place: Int[np.ndarray, " row"]  # the last before it
+    evidence: ByRow  # a log likelihood ratio, and 0 where there is no cliff
+    width: Int[np.ndarray, " row"]  # the places beyond it that had units at risk
+    strays: ByRow  # the claims beyond it
+    expected: ByRow  # those that a smooth rate would put there
+
+
+def find_cliffs(section: Section) -> Cliffs:
+    """Try a cliff after the last claim, and one that leaves a few strays beyond it. Return the likelier."""
+    counts = section.counts
+    rates = np.arange(1, section.time.shape[2] + 1)[:, None] ** POWERS
+    expected = section.time @ rates
+    last_claimed = counts.shape[1] - 1 - (counts[:, ::-1] > 0).argmax(axis=1)
+    places = (last_claimed, _likeliest_place(counts, section.time.sum(axis=2)))
+    exact, loose = (_judged(section, counts, expected, np.log(rates), place) for place in places)
+    return Cliffs(*(np.where(loose.evidence > exact.evidence, *pair) for pair in zip(loose, exact, strict=True)))
+
+
+def dispersion(counts: ByPlace, expected: ByPlace, usable: Bool[np.ndarray, "row place"]) -> ByRow:
+    """Return Pearson's dispersion of each count given its sum with the next, at least 1. One spike is overlooked."""
+    pairs = counts[:, 1:] + counts[:, :-1]
+    share = expected[:, 1:] / np.maximum(expected[:, 1:] + expected[:, :-1], TINY)
+    variance = pairs * share * (1 - share) * (usable[:, 1:] & usable[:, :-1])
+    told = variance > 0
+    squares = np.where(told, (counts[:, 1:] - pairs * share) ** 2 / np.maximum(variance, 0.1), 0)
+    without_spike = np.sort(squares, axis=1)[:, :-2].sum(axis=1)
+    return np.maximum(without_spike / np.maximum(told.sum(axis=1) - 2, 1), 1)
+
+
+def _likeliest_place(counts: ByPlace, time: ByPlace) -> Int[np.ndarray, " row"]:
+    """Scan every place, with a constant rate on each side."""
+    before = counts.cumsum(axis=1)
+    beyond = before[:, -1:] - before
+    time_before = time.cumsum(axis=1)
+    time_beyond = time_before[:, -1:] - time_before
+    few = beyond <= np.maximum(FEW_STRAYS, STRAY_SHARE_OF_ALL * before)
+    rare = beyond * time_before <= STRAY_SHARE_OF_EXPECTED * before * time_beyond
+    fit = _log_share(before, before, time_before) + _log_share(beyond, beyond, time_beyond)
+    return np.where(few & rare & (counts > 0), fit, -np.inf).argmax(axis=1)
+
+
+def _judged(
+    section: Section,
+    counts: ByPlace,
+    expected: Float[np.ndarray, "row place power"],
+    log_rates: Float[np.ndarray, "age power"],
+    place: Int[np.ndarray, " row"],
+) -> Cliffs:
+    back = place[:, None] - np.arange(counts.shape[1])
+    beyond = back < 0
+    nearer = (counts * ~beyond)[:, ::-1].cumsum(axis=1)[:, ::-1] - counts
+    near = ~beyond & ((nearer < NEAR_CLAIMS) | (back < NEAR_PLACES))
+    near_claims, strays = ((counts * side).sum(axis=1, keepdims=True) for side in (near, beyond))
+    near_mean, beyond_mean = (np.einsum("rp,rpg->rg", side, expected) for side in (near, beyond))
+
+    # The multinomial likelihood of the near claims, by their ages or else by their places.
+    fit = np.einsum("rp,rpa->ra", near, section.claims) @ log_rates
+    fit += np.einsum("rp,rpg->rg", near * section.unlinked, np.log(expected + TINY))
+    fit -= near_claims * np.log(near_mean + TINY)
+    fit *= NEAR_CLAIMS / np.maximum(near_claims, NEAR_CLAIMS)
+
+    def split(near_part: np.ndarray, beyond_part: np.ndarray) -> np.ndarray:
+        whole = near_part + beyond_part
+        return _log_share(near_claims, near_part, whole) + _log_share(strays, beyond_part, whole)
+
+    ratio = fit.max(axis=1) + split(near_claims, strays)[:, 0] - (fit + split(near_mean, beyond_mean)).max(axis=1)
+    rows = np.arange(len(counts))
+    best = (fit - 1e-6 * np.abs(POWERS)).argmax(axis=1)
+    missing = (near_claims * beyond_mean / np.maximum(near_mean, 1e-100))[rows, best]
+    at_risk = expected[rows, :, best] > 0
+    is_cliff = (strays[:, 0] <= STRAY_SHARE_OF_EXPECTED * missing) & ((at_risk & ~beyond).sum(axis=1) > 1)
+    evidence = np.where(is_cliff, ratio / dispersion(counts, expected[rows, :, best], ~beyond), 0)
+    return Cliffs(place, evidence, (at_risk & beyond).sum(axis=1), strays[:, 0], missing)
+
+
+def _log_share(count: np.ndarray, part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return count * (np.log(np.maximum(part, TINY)) - np.log(np.maximum(whole, TINY)))

@@ -1,0 +1,244 @@
+"""Doubts that the claims are not all there: they start late, stop early, or end before the cover does."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wfjax.data.portfolio import Portfolio
+from wfjax.data.reading.findings import Findings, some
+from wfjax.data.reading.portfolios.cliffs import FEW_STRAYS, Cliffs, Section, dispersion, find_cliffs
+from wfjax.data.reading.portfolios.sections import Edge, Rows, Sections
+from wfjax.wording import counted
+
+# Sound data passes this log likelihood ratio about once in 2,000 times. A lower one will do where the sales stop too.
+TELLING = np.log(2000)
+TELLING_WITH_SALES = np.log(20)
+LATE_START = Edge("period", at_start=True)
+EARLY_STOP = Edge("period", at_start=False)
+OLD_AGES = Edge("age", at_start=False)
+FIRST_SALES = Edge("sale", at_start=True)
+LAST_SALES = Edge("sale", at_start=False)
+# The empty places that make a cliff. Units wait in stock, and firms differ on whether the last age is under cover.
+NARROWEST = {EARLY_STOP: 1, LATE_START: 2, OLD_AGES: 2, FIRST_SALES: 1, LAST_SALES: 3}
+CELLS_AT_ONCE = 100_000
+# The rest are judgements. Fewer claims than this may be absent by chance.
+TELLING_CLAIMS = 10
+# A period is incomplete below this share of the usual claims, and this many standard deviations.
+INCOMPLETE_SHARE = 0.7
+INCOMPLETE_DEVIATIONS = 3.5
+# Early failures alone seldom make the first periods' claims per unit this many times the later ones.
+STEEPEST_FALL = 6
+
+# Names the rows of the claims that are dated after a period.
+RowsAfter = Callable[[int], str]
+
+
+class Cliff(NamedTuple):
+    edge: Edge
+    place: int  # the period, sale period or age next to it that still has claims
+    strays: float
+    expected: float
+    products: tuple[str, ...] = ()  # none if it is the whole portfolio's; the figures are those of the first
+
+
+def doubt_completeness(portfolio: Portfolio, findings: Findings, rows_after: RowsAfter) -> None:
+    if not len(portfolio.claims):
+        return
+    sections = Sections(portfolio)
+    # Claims that are still to be reported leave the latest periods short.
+    lagging = "report_period" in portfolio.claims.details or findings.options.reporting_lag
+    edges = [edge for edge in NARROWEST if not (lagging and edge in (EARLY_STOP, LAST_SALES))]
+
+    # One cut shows at several edges, so only the clearest at each end is named.
+    cliffs = _portfolio_cliffs(sections, edges)
+    if len(portfolio.products) > 1:
+        cliffs += _product_cliffs(sections, [e for e in edges if all(e.at_start != c.edge.at_start for c in cliffs)])
+    for cliff in cliffs:
+        findings.doubt_gravely(_wording(cliff, portfolio, rows_after))
+
+    whole = sections.whole("period")
+    _doubt_gaps(whole, sections, findings)
+    named = EARLY_STOP in [cliff.edge for cliff in cliffs if not cliff.products]
+    if not (lagging or named or any("looks incomplete" in doubt for doubt in findings.doubts)):
+        _doubt_last_period(whole, sections, findings)
+    _doubt_unclaimed(sections, findings)
+    _doubt_earlier_sales(sections, findings)
+
+
+def _cliffs_at(edge: Edge, section: Section, first: int) -> Cliffs:
+    """Find the cliffs, with their places as periods or ages."""
+    found = find_cliffs(section.reversed() if edge.at_start else section)
+    place = section.time.shape[1] - 1 - found.place if edge.at_start else found.place
+    evidence = np.where(found.width >= NARROWEST[edge], found.evidence, 0)
+    return found._replace(place=place + first * (edge.axis != "age"), evidence=evidence)
+
+
+def _portfolio_cliffs(sections: Sections, edges: list[Edge]) -> list[Cliff]:
+    portfolio = sections.portfolio
+    sales = portfolio.sales
+    last_sale = sales.sale.max(where=sales.count > 0, initial=sections.first)
+    clearest: dict[bool, tuple[float, Cliff]] = {}
+    for edge in edges:
+        place, evidence, _, strays, expected = (
+            v.item() for v in _cliffs_at(edge, sections.whole(edge.axis), sections.first)
+        )
+        with_sales = edge == EARLY_STOP and 0 < strays <= FEW_STRAYS and -1 <= place - last_sale <= 1
+        if evidence > max(TELLING_WITH_SALES if with_sales else TELLING, clearest.get(edge.at_start, (0,))[0] * 1.5):
+            clearest[edge.at_start] = evidence, Cliff(edge, place, strays, expected)
+    return [cliff for _, cliff in clearest.values()]
+
+
+def _product_cliffs(sections: Sections, edges: list[Edge]) -> list[Cliff]:
+    """Look at the likeliest products first, and go on for as long as that finds any."""
+    products = sections.portfolio.products
+    telling = TELLING + np.log(len(products))
+    at_once = max(CELLS_AT_ONCE // sections.size**2, 4)
+    named: set[tuple[int, bool]] = set()
+    cliffs = []
+    for edge in edges:
+        suspects = sections.suspects(edge)
+        found: list[tuple[float, int, int, float]] = []
+        for start in range(0, len(suspects), at_once):
+            rows: Rows = suspects[start : start + at_once]
+            each = _cliffs_at(edge, sections.of(rows, edge.axis), sections.first)
+            if not (clear := each.evidence > telling).any():
+                break
+            found += zip(
+                *(values[clear].tolist() for values in (each.expected, rows, each.place, each.strays)), strict=True
+            )
+        found = sorted((item for item in found if (item[1], edge.at_start) not in named), reverse=True)
+        named |= {(row, edge.at_start) for _, row, _, _ in found}
+        if found:
+            expected, _, place, strays = found[0]
+            cliffs.append(Cliff(edge, place, strays, expected, tuple(products[row] for _, row, _, _ in found)))
+    return cliffs
+
+
+def _wording(cliff: Cliff, portfolio: Portfolio, rows_after: RowsAfter) -> str:
+    when = portfolio.calendar.label(cliff.place) if cliff.edge.axis != "age" else ""
+    age = counted(cliff.place, portfolio.calendar.period_name)
+    where = {
+        LATE_START: f"before {when}",
+        EARLY_STOP: f"after {when}",
+        OLD_AGES: f"older than {age}",
+        FIRST_SALES: f"on units sold before {when}",
+        LAST_SALES: f"on units sold after {when}",
+    }[cliff.edge]
+    number = f"only {counted(cliff.strays, 'claim')}" if cliff.strays else "no claims"
+    subject = f"{some(cliff.products[:1])} has" if cliff.products else "There is" if cliff.strays == 1 else "There are"
+    others = f" It is the same with {some(cliff.products[1:])}." if len(cliff.products) > 1 else ""
+    seen = f"{subject} {number} {where}, where about {cliff.expected:,.0f} would be expected.{others}"
+    return f"{seen} {_remedy(cliff, when, portfolio, rows_after)}"
+
+
+def _remedy(cliff: Cliff, when: str, portfolio: Portfolio, rows_after: RowsAfter) -> str:
+    if cliff.edge == LATE_START:
+        how = "its first period in a claims_from column of the sales" if cliff.products else f"--claims-from {when}"
+        also = " (--claims-from gives one for all)" * bool(cliff.products)
+        return f"If the earlier ones are not known, give {how}{also}."
+    if cliff.edge == EARLY_STOP:
+        if cliff.strays and not cliff.products:
+            return f"If those dates are mistyped ({rows_after(cliff.place)}), mend them or give --as-of {when}."
+        ended = ", or if its units have left, --retired" * bool(cliff.products)
+        return f"If the later ones are not known yet, give --as-of {when}{ended}."
+    if cliff.edge == OLD_AGES:
+        cover = cliff.place + (portfolio.timing == "start")
+        how = "a warranty column of the sales, or --warranty" if cliff.products else f"--warranty {cover}"
+        return f"Older units are taken to be under cover. If the cover that made these claims ends there, give {how}."
+    return "Those units are read as free of claims. If their claims are missing, add them or leave out those sales."
+
+
+def _expected_by_period(whole: Section) -> np.ndarray:
+    """Return each period's claims at the rates by age of the periods before the last, up to a factor."""
+    time = whole.time[0]
+    claims = whole.claims[0, :-1].sum(axis=0)
+    time_by_age = time[:-1].sum(axis=0)
+    if whole.unlinked.sum() > claims.sum():
+        return time.sum(axis=1)
+    return time @ (claims / np.maximum(time_by_age, 1e-9))
+
+
+def _doubt_gaps(whole: Section, sections: Sections, findings: Findings) -> None:
+    counts = whole.counts[0]
+    claimed = np.flatnonzero(counts)
+    expected = _expected_by_period(whole)
+    many = TELLING_CLAIMS * dispersion(counts[None], expected[None], counts[None] > 0)[0]
+    gaps = [
+        sections.portfolio.calendar.label(sections.first + period)
+        for before, after in zip(claimed[:-1].tolist(), claimed[1:].tolist(), strict=True)
+        for period in range(before + 1, after)
+        if min(counts[before], counts[after]) * (after - before - 1) >= many and expected[period] > 0
+        if min(counts[before], counts[after]) >= TELLING_CLAIMS / 2
+    ]
+    if gaps:
+        findings.doubt_gravely(f"There are no claims in {some(gaps, 3)}, though there are many before and after.")
+
+
+def _doubt_last_period(whole: Section, sections: Sections, findings: Findings) -> None:
+    counts = whole.counts[0]
+    expected = _expected_by_period(whole)
+    recent = slice(-4, -1)
+    if len(counts) < 4 or not expected[recent].sum():
+        return
+    share = expected[-1] / expected[recent].sum()
+    usual = share * counts[recent].sum()
+    earlier = np.arange(len(counts)) < len(counts) - 1
+    variance = usual * (1 + share) * dispersion(counts[None], expected[None], earlier[None])[0]
+    if counts[-1] < min(INCOMPLETE_SHARE * usual, usual - INCOMPLETE_DEVIATIONS * variance**0.5):
+        portfolio = sections.portfolio
+        findings.doubt_gravely(
+            f"{portfolio.as_of} looks incomplete, with {counted(counts[-1], 'claim')} where about {usual:,.0f} are "
+            f"usual. If it is, give --as-of {portfolio.calendar.label(portfolio.last_period - 1)}."
+        )
+
+
+def _doubt_unclaimed(sections: Sections, findings: Findings) -> None:
+    """A product with no claims is in doubt if it would hardly have none at any other product's rate."""
+    portfolio = sections.portfolio
+    totals = portfolio.claim_totals
+    time = sections.time
+    unclaimed = np.flatnonzero((totals == 0) & (time > 0))
+    claimed = np.flatnonzero((totals > 0) & (time > 0))
+    if not (len(unclaimed) and len(claimed)):
+        return
+    rates = np.quantile(totals[claimed] / time[claimed], np.linspace(0, 1, 21))
+    # It may be better than any of them, or too young for its claims to have set in.
+    rates = np.append(rates, rates / 4)
+    surprise = -np.log(np.exp(-np.outer(time[unclaimed], rates)).mean(axis=1) + 1e-300)
+    doubted = surprise > TELLING_WITH_SALES + np.log(len(totals))
+    # A file that was cut short has lost its first or its last products together.
+    for run in (unclaimed < claimed[0], unclaimed > claimed[-1]):
+        doubted |= run & (surprise[run].sum() > TELLING_WITH_SALES + np.log(2))
+    said = "In the sales only, and read as free of claims: {}."
+    if doubted.any():
+        names = some(portfolio.products[row] for row in unclaimed[doubted])
+        findings.doubt_gravely(said.format(names) + " With so many units, their claims may be missing.")
+    if not doubted.all():
+        findings.details.append(said.format(some(portfolio.products[row] for row in unclaimed[~doubted])))
+
+
+def _doubt_earlier_sales(sections: Sections, findings: Findings) -> None:
+    """Nothing ties unlinked claims to the sales that are listed, so those of older units would be taken for theirs."""
+    portfolio = sections.portfolio
+    size = sections.size
+    oldest = (portfolio.launches == sections.first) & (portfolio.known_span[0] == sections.first)
+    claims = sections.unlinked.take(oldest[sections.unlinked.product])
+    if size < 9 or not len(claims):
+        return
+    counts = np.bincount(claims.period - sections.first, claims.count, size)
+    sales = portfolio.sales.take(oldest[portfolio.sales.product] & (portfolio.sales.sale <= portfolio.last_period))
+    start = np.maximum(sales.sale - sections.first, 0)
+    end = np.minimum(start + sales.details["cover"], size).astype(int)
+    units = (np.bincount(start, sales.count, size + 1) - np.bincount(end, sales.count, size + 1)).cumsum()[:size]
+    early = counts[:2].sum()
+    # Only while the units still grow can old ones be told from early failures.
+    later = slice(max(2 * size // 3, 1), size)
+    growth = units[later].mean() / units[:2].mean()
+    fall = (early - 3 * early**0.5) / units[:2].sum() * units[later].sum() / (counts[later].sum() + 1)
+    if growth > 2 and fall > min(STEEPEST_FALL, 0.7 * growth):
+        findings.doubt_gravely(
+            f"The claims per unit of {portfolio.calendar.label(sections.first)} and the next period are over "
+            f"{fall:,.0f} times the later ones, and are read as early failures. If units were sold before then, add "
+            "their sales and give --claims-from. Claims that are listed by the period of sale cannot be read as totals."
+        )

@@ -1,0 +1,131 @@
+"""A portfolio's cells, laid out along each axis on which its claims may have been cut off."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from wfjax.data.events import Events
+from wfjax.data.grids import build_grids, time_at_risk
+from wfjax.data.portfolio import LEADS, Portfolio
+from wfjax.data.reading.portfolios.cliffs import Section
+
+Axis = Literal["period", "sale", "age"]
+Rows = Int[np.ndarray, " row"]
+
+
+class Edge(NamedTuple):
+    """One end of one axis."""
+
+    axis: Axis
+    at_start: bool
+
+
+class Sections:
+    """The places of the two calendar axes count from `first`, the portfolio's first sale period."""
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        self.portfolio = portfolio
+        self.size = int(portfolio.lengths.max())
+        self.first = portfolio.last_period + 1 - self.size
+        claims = portfolio.claims
+        self.unlinked = claims.take(claims.unlinked)
+        linked = claims.take(~claims.unlinked) if len(self.unlinked) else claims
+        self.linked = replace(portfolio, claims=linked, stated_timing=portfolio.timing)
+
+    def of(self, rows: Rows, axis: Axis) -> Section:
+        """Return a row for each of these products."""
+        return _along(self._cells(self.linked, self.unlinked, rows), axis)
+
+    def whole(self, axis: Axis) -> Section:
+        """Return all the products as one row."""
+        return _along(self._whole, axis)
+
+    @cached_property
+    def time(self) -> Float[np.ndarray, " product"]:
+        return time_at_risk(self.linked)
+
+    @cached_property
+    def _whole(self) -> Section:
+        portfolio = self.linked
+        # A unit counts by its product's claim rate, so that a change in the mix of products is no cliff.
+        rate = self.portfolio.claim_totals / np.maximum(self.time, 1e-9)
+
+        def pooled(events: Events, weighted: bool = True) -> Events:
+            count = events.count * rate[events.product] if weighted else events.count
+            return replace(events, product=np.zeros(len(events), dtype=np.int32), count=count)
+
+        gone = [portfolio.retired] if portfolio.repairable else [portfolio.retired, portfolio.claims]
+        first, last = portfolio.known_span[:, rate > 0]
+        # Where windows differ, the periods that all of them share are compared.
+        stated = first > portfolio.launches[rate > 0]
+        window = np.array([[first[stated].max(initial=self.first), last.min(initial=portfolio.last_period)]])
+        one = replace(
+            portfolio,
+            products=("",),
+            sales=pooled(portfolio.sales),
+            claims=pooled(portfolio.claims, weighted=False),
+            retired=Events.joined([pooled(replace(events, details={})) for events in gone]),
+            repairable=True,
+            window=window,
+        )
+        time, claims, unlinked = self._cells(one, pooled(self.unlinked, weighted=False), np.zeros(1, dtype=int))
+        known = one.in_window(self.first + np.arange(self.size))
+        return Section(time, claims * known[..., None], unlinked * known)
+
+    def _cells(self, linked: Portfolio, unlinked: Events, rows: Rows) -> Section:
+        exposure, claims, _ = build_grids(linked, rows, self.size, 0)
+        time = exposure * np.clip(np.arange(self.size) + 1 - LEADS[linked.timing], 0, 1)
+        unlinked = unlinked.of(rows)
+        cells = unlinked.product * self.size + unlinked.period - self.first
+        totals = np.bincount(cells, unlinked.count, len(rows) * self.size).reshape(len(rows), self.size)
+        return Section(time, claims, totals)
+
+    def suspects(self, edge: Edge) -> Rows:
+        """Return the products with no claim at this edge, by how many an even spread would put there, most first."""
+        portfolio = self.portfolio if edge.axis == "period" else self.linked
+        starts = np.searchsorted(portfolio.claims.product, np.arange(len(portfolio.products) + 1, dtype=np.int32))
+        rows = np.flatnonzero(np.diff(starts))
+        if not len(rows):
+            return rows
+        earliest, latest = self._possible[edge.axis][:, rows]
+        places = getattr(portfolio.claims, edge.axis)
+        if edge.at_start:
+            empty = np.minimum.reduceat(places, starts[rows]) - earliest
+        else:
+            empty = latest - np.maximum.reduceat(places, starts[rows])
+        missing = self.portfolio.claim_totals[rows] * empty / np.maximum(latest + 1 - earliest - empty, 1)
+        order = np.argsort(-missing, kind="stable")
+        return rows[order[missing[order] >= 1]]
+
+    @cached_property
+    def _possible(self) -> dict[Axis, Float[np.ndarray, "2 product"]]:
+        """The first and last place on each axis at which a product had units under cover."""
+        portfolio = self.linked
+        sales = portfolio.sales.take((portfolio.sales.count > 0) & (portfolio.sales.sale <= portfolio.last_period))
+        last_sale = portfolio.launches.copy()
+        cover = np.zeros(len(last_sale))
+        np.maximum.at(last_sale, sales.product, sales.sale)
+        np.maximum.at(cover, sales.product, sales.details["cover"])
+        first, last = portfolio.known_span
+        delay = portfolio.timing == "end"
+        return {
+            "period": np.stack([np.maximum(first, portfolio.launches + delay), np.minimum(last, last_sale + cover)]),
+            "sale": np.stack([np.maximum(portfolio.launches, first - cover), np.minimum(last_sale, last - delay)]),
+            "age": np.stack([np.full(len(cover), delay), np.minimum(last - portfolio.launches, cover)]),
+        }
+
+
+def _along(by_period: Section, axis: Axis) -> Section:
+    if axis == "period":
+        return by_period
+    size = by_period.time.shape[1]
+    place, age = np.indices((size, size))
+    if axis == "sale":
+        period = place + age
+        time, claims = (grid[:, np.minimum(period, size - 1), age] * (period < size) for grid in by_period[:2])
+    else:
+        time, claims = (grid.sum(axis=1, keepdims=True) * (place == age) for grid in by_period[:2])
+    return Section(time, claims, np.zeros(by_period.unlinked.shape))
