@@ -1,0 +1,114 @@
+"""Claims that are cut off get a doubt that names the remedy, and sound ones get none. All data here is simulated."""
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import wfjax
+from benchmarks import doubts
+from wfjax.data.reading.portfolios.cliffs import Section, find_cliffs
+
+MONTH = pl.col("claim_month")
+SALE = pl.col("sale_month")
+OF_P2 = pl.col("product") == "P2"
+
+
+@pytest.fixture(scope="module")
+def world():
+    return wfjax.datasets.simulate(4, 36, warranty=24, units=1000, first_year=0.03, seed=1)
+
+
+def doubts_of(claims, world, **options):
+    return wfjax.check(claims, world.sales, **{"warranty": 24} | options).doubts
+
+
+def test_at_most_one_in_twenty_clean_portfolios_gets_a_doubt():
+    assert sum(bool(doubts.clean_doubts(seed)) for seed in range(200)) <= 10
+
+
+@pytest.mark.parametrize("damage", doubts.DAMAGES, ids=lambda damage: damage.__name__)
+@settings(max_examples=6)
+@given(seed=st.integers(0, 10_000))
+def test_damage_leaves_the_forecast_alone_or_is_named(damage, seed):
+    ratio, said = doubts.damaged_forecast(damage, seed)
+    assert doubts.is_named(damage, said) or ratio == pytest.approx(1, abs=doubts.TOLERANCE)
+
+
+@pytest.mark.parametrize(
+    ("kept", "seen", "remedy"),
+    [
+        (MONTH >= "2024-01", "There are no claims before 2024-01", "--claims-from 2024-01"),
+        (SALE >= "2022-07", "There are no claims on units sold before 2022-07", "leave out those sales"),
+        (SALE <= "2023-09", "There are no claims on units sold after 2023-09", "leave out those sales"),
+        (~OF_P2 | (MONTH >= "2023-06"), "'P2' has no claims before 2023-06", "claims_from column"),
+        (~OF_P2 | (MONTH <= "2024-09"), "'P2' has no claims after 2024-09", "--as-of 2024-09"),
+        (MONTH != "2023-05", "There are no claims in '2023-05'", "before and after"),
+        (~OF_P2, "In the sales only, and read as free of claims: 'P2'", "may be missing"),
+    ],
+)
+def test_each_cut_gets_one_doubt(world, kept, seen, remedy):
+    assert doubts_of(world.claims, world) == ()
+    (doubt,) = doubts_of(world.claims.filter(kept), world)
+    assert doubt.startswith(seen)
+    assert remedy in doubt
+
+
+def test_the_remedies_end_the_doubts(world):
+    assert doubts_of(world.claims.filter(MONTH >= "2024-01"), world, claims_from="2024-01") == ()
+    sales = world.sales.with_columns(claims_from=pl.when(OF_P2).then(pl.lit("2023-06")))
+    assert wfjax.check(world.claims.filter(~OF_P2 | (MONTH >= "2023-06")), sales, warranty=24).doubts == ()
+
+
+@pytest.mark.parametrize("month", ["2025-01", "2025-04", "2025-12"])
+def test_a_stray_late_date_is_a_warning_that_names_its_row(world, month, tmp_path):
+    stray = pl.DataFrame({"product": "P1", "sale_month": "2024-10", "claim_month": month, "claims": 1})
+    pl.concat([world.claims[:5], stray, world.claims[5:]], how="vertical_relaxed").write_csv(tmp_path / "claims.csv")
+    with pytest.warns(wfjax.DataWarning, match=r"only 1 claim after 2024-12.*claims.csv, row 7\b.*--as-of 2024-12"):
+        wfjax.read(tmp_path / "claims.csv", world.sales, warranty=24)
+    assert doubts_of(tmp_path / "claims.csv", world, as_of="2024-12") == ()
+
+
+@pytest.mark.parametrize("stated", [None, 36])
+def test_a_longer_cover_than_the_ages_show_is_doubted(world, stated):
+    (doubt,) = doubts_of(world.claims, world, warranty=stated)
+    assert "no claims older than 24 months" in doubt
+    assert "--warranty 24" in doubt
+
+
+def test_a_shorter_cover_than_the_ages_show_is_doubted(world):
+    (doubt,) = doubts_of(world.claims, world, warranty=12)
+    assert "past the stated cover, up to age 24" in doubt
+
+
+def test_every_cut_product_of_a_large_portfolio_is_counted():
+    world = wfjax.datasets.simulate(600, 36, units=1000, first_year=0.05)
+    claims = world.claims.filter((pl.col("product") > "P200") | (MONTH <= "2024-06"))
+    (doubt,) = wfjax.check(claims, world.sales).doubts
+    assert "and 194 more" in doubt
+
+
+def test_totals_that_begin_in_mid_life_are_doubted(world):
+    totals = world.claims.group_by("product", "claim_month").agg(pl.sum("claims"))
+    assert doubts_of(totals, world) == ()
+    (doubt,) = wfjax.check(totals.filter(MONTH >= "2023-07"), world.sales.filter(SALE >= "2023-07"), warranty=24).doubts
+    assert "If units were sold before then" in doubt
+
+
+def test_running_totals_are_doubted_but_growing_totals_are_not(world):
+    totals = world.claims.group_by("product", "claim_month").agg(pl.sum("claims")).sort("product", "claim_month")
+    running = totals.with_columns(pl.col("claims").cum_sum().over("product"))
+    assert any("--cumulative" in doubt for doubt in doubts_of(running, world))
+    growing = wfjax.datasets.simulate(1, 24, units=200_000, first_year=0.1, shape=1.5)
+    totals = growing.claims.group_by("claim_month").agg(pl.sum("claims")).sort("claim_month")
+    assert totals["claims"].diff().min() > 0
+    assert wfjax.check(totals, growing.sales).doubts == ()
+
+
+def test_with_one_age_the_evidence_is_the_binomial_chance_of_no_claims():
+    claims = np.array([3.0, 3, 3, 3, 3, 3, 0, 0])[None, :, None]
+    found = find_cliffs(Section(np.ones(claims.shape), claims, np.zeros((1, 8))))
+    assert (found.place.item(), found.width.item(), found.expected.item()) == (5, 2, pytest.approx(6))
+    assert found.evidence.item() == pytest.approx(-stats.binom.logpmf(0, 18, 2 / 8))
