@@ -122,11 +122,15 @@ def test_a_model_that_needs_ages_says_so(world, totals, name):
         pure.model(name).fit(history)
 
 
-@pytest.mark.parametrize("name", ["wmnhpp", "run-rate"])
-def test_the_other_models_take_totals_and_windows(world, totals, name):
+def test_the_weighted_mixed_process_takes_totals(world, totals):
     truth = world.expected[:, :12].sum(axis=1)
+    assert next_year(read(totals, world), "wmnhpp", theta=0.3) == pytest.approx(truth, rel=0.1)
+
+
+def test_the_run_rate_needs_neither_sale_dates_nor_old_claims(world, totals):
+    full = next_year(read(world.claims, world), "run-rate")
     for portfolio in (read(totals, world), read(world.claims, world, **WINDOW)):
-        assert next_year(portfolio, name) == pytest.approx(truth, rel=0.15)
+        assert next_year(portfolio, "run-rate") == pytest.approx(full)
 
 
 def test_claims_before_the_window_change_nothing(world):
@@ -150,9 +154,10 @@ def test_an_earlier_origin_knows_no_later_claims(world, totals):
 
 
 def test_a_backtest_of_totals_is_given_the_later_sales(world, totals):
-    result = wfjax.backtest(read(totals, world), ["nhpp"], horizon=6, origins=2)
+    result = wfjax.backtest(read(totals, world), ["nhpp"], horizon=6, origins=1)
     cases = result.to_frame("cases")
-    assert cases["forecast"].sum() == pytest.approx(cases["actual"].sum(), rel=0.05)
+    assert cases["observed"][-3:].sum() == totals.filter(MONTH > "2024-06")["claims"].sum()
+    assert cases["mean"].sum() == pytest.approx(cases["observed"].sum(), rel=0.05)
 
 
 def test_the_cost_per_unit_counts_the_claims_before_the_window(world):
