@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Int
 
-from wfjax.data.calendar import Calendar
-from wfjax.data.reading.cells.dates import Stamp, parse_date, possible_orders
+from wfjax.data.calendar import UNKNOWN_START, Calendar
+from wfjax.data.reading.cells.dates import MONTHS_IN, Stamp
 from wfjax.errors import InputError
 
 DAY = 86_400
@@ -20,15 +20,28 @@ _MONDAY = np.datetime64("1970-01-05")
 
 @dataclass(frozen=True)
 class Timeline:
-    """Period `p` starts `offset + step * p` units from the unit's zero. A `quarter` is counted in months."""
+    """Period `p` starts `offset + step * p` units from the unit's zero. Longer units than a month count months."""
 
-    unit: Literal["number", "month", "quarter", "weekday", "second"] = "number"
+    unit: Literal["number", "month", "quarter", "half-year", "year", "weekday", "second"] = "number"
     step: int = 1
     offset: int = 0
+    fiscal_start: int | None = None  # as in `Calendar`
+
+    @classmethod
+    def of(cls, calendar: Calendar) -> "Timeline":
+        """Return the timeline with the periods of a dated calendar."""
+        if calendar.unit in ("week", "number"):
+            return cls("second", 7 * DAY, 4 * DAY)
+        step = MONTHS_IN[calendar.unit]
+        return cls(calendar.unit, step, -calendar.months_ahead % step, calendar.fiscal_start)  # type: ignore[arg-type]
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.unit if self.unit in MONTHS_IN else "month", self.fiscal_start)  # type: ignore[arg-type]
 
     @property
     def period_name(self) -> str:
-        if self.unit in ("number", "weekday", "quarter"):
+        if self.unit not in ("month", "second"):
             return {"number": "numbered"}.get(self.unit, self.unit)
         units = {"month": 1} if self.unit == "month" else {"week": 7 * DAY, "day": DAY, "hour": 3600, "second": 1}
         name, size = next((name, size) for name, size in units.items() if self.step % size == 0)
@@ -38,10 +51,9 @@ class Timeline:
         count = self.offset + self.step * period
         if self.unit == "number":
             return str(count)
-        if self.unit == "month":
-            return Calendar().label(count)
-        if self.unit == "quarter":
-            return f"{count // 12:04d}-Q{count % 12 // 3 + 1}"
+        if self.unit in MONTHS_IN:
+            calendar = self.calendar
+            return calendar.label((count + calendar.months_ahead) // MONTHS_IN[self.unit])
         if self.unit == "weekday":
             return str(np.busday_offset(_MONDAY, count))
         moment = np.datetime64(int(count), "s")
@@ -54,13 +66,15 @@ class Timeline:
             if not (whole := WHOLE_NUMBER.fullmatch(text)):
                 raise InputError(f"{name}: {text!r} is not a whole number, as the periods are")
             return int(whole[1])
-        stamps = {parse_date(text, order) for order in possible_orders(text) or ["dmy"]}
-        if len(stamps) > 1 or (moment := moment_of(text, stamps.pop())) is None:
+        stamps = {stamp for stamp in self.calendar.stamps(text) if stamp.grain != "year" or self.unit == "year"}
+        if len(stamps) != 1 or (moment := moment_of(text, stamps.pop())) is None:
+            if self.fiscal_start == UNKNOWN_START:
+                raise InputError(f"{name}: {text!r} is no fiscal label like the periods. A date needs --fiscal-start")
             raise InputError(f"{name}: {text!r} is not a date, such as 2024-03 or 2024-03-31")
         return int((self.counts([moment])[0] - self.offset) // self.step)
 
     def counts(self, moments: list[datetime]) -> Int[np.ndarray, " moment"]:
-        if self.unit in ("month", "quarter"):
+        if self.unit in MONTHS_IN:
             return np.array([moment.year * 12 + moment.month - 1 for moment in moments])
         if self.unit == "second" and self.step % DAY:
             return seconds_of([m.astimezone(UTC) if m.tzinfo else m for m in moments])
@@ -74,7 +88,7 @@ def moment_of(text: str, stamp: Stamp | None) -> datetime | None:
     if stamp is None:
         return None
     with suppress(ValueError):
-        if ":" in text:
+        if ":" in text and stamp.grain == "day":
             return datetime.fromisoformat(text.strip())  # which keeps the time zone
     # A week goes by its Monday.
     return datetime(1970, 1, 1) + timedelta(stamp.day - 3 * (stamp.grain == "week"), stamp.second)

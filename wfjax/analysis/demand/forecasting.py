@@ -63,8 +63,8 @@ def demand(
             "spline" and "linear" have none. By default it is `0.35^(-2 / inputs) / 2`, but 1 for "poly" and
             `1 / inputs` for "sigmoid".
         epsilon: For "heuristic": the tube's half-width, in the units of the values, in place of `k`.
-        **reading: The keywords of `wfjax.read` for any table: `columns`, `sheet`, `period`, `date_order`, `decimal`,
-            `encoding`, `cumulative` and `skip_bad_rows`.
+        **reading: The keywords of `wfjax.read` for any table: `columns`, `sheet`, `period`, `fiscal_start`,
+            `date_order`, `decimal`, `encoding`, `cumulative` and `skip_bad_rows`.
 
     Returns:
         A `DemandForecast`, whose `notes` say how the input was treated. Its `to_frame(name)` gives these tables, with

@@ -55,7 +55,8 @@ class Fits(NamedTuple):
 
 def portfolio_clock(portfolio: Portfolio) -> Clock:
     per_year = portfolio.calendar.periods_per_year
-    return Clock(*np.array([12 / per_year, portfolio.last_period / per_year % 1, not portfolio.by_age], dtype=float))
+    seasonal = not portfolio.by_age and per_year > 1
+    return Clock(*np.array([12 / per_year, portfolio.last_period / per_year % 1, seasonal], dtype=float))
 
 
 def fit_pooled(name: str, build: Callable[[Clock, Calibration, Any], PooledModel], portfolio: Portfolio) -> list[Group]:

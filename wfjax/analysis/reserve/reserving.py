@@ -157,8 +157,12 @@ def reserve_with(
     planned = given.count_once(units_sold(given) - units_sold(portfolio)).sum()
     if planned >= 1:
         notes.append(f"Planned sales ({planned:,.0f} units) are left out of the reserve.")
-    if portfolio.by_age and any(basis):
-        notes.append("An age table has no calendar, so inflation and discounting take its periods as months.")
+    if portfolio.calendar.period_name == "period" and any(basis):
+        source_name = "An age table has" if portfolio.by_age else "A table of numbered periods has"
+        notes.append(
+            f"{source_name} no calendar, so inflation and discounting take its periods as months. "
+            "If they are not, give --period."
+        )
     if opened is not None and (drawn := drawn_claims(portfolio)):
         notes.append(
             f"Of the claims with no report date ({drawn:,.0f}), those known at {portfolio.calendar.label(opened)} are "

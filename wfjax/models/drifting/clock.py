@@ -14,12 +14,13 @@ class Clock(NamedTuple):
 
     months: Float[Array, ""]  # in one period
     phase: Float[Array, ""]  # of the last known period, in years
-    seasonal: Float[Array, ""]  # 1, or 0 where periods are not dates
+    seasonal: Float[Array, ""]  # 1, or 0 where periods are years, or not dates
 
     @classmethod
     def of(cls, history: History) -> "Clock":
         """Return the clock of one product alone. Its year is counted from the last known period."""
-        return cls(*np.array([12 / history.periods_per_year, 0, history.seasonal], history.exposure.dtype))
+        seasonal = history.seasonal and history.periods_per_year > 1
+        return cls(*np.array([12 / history.periods_per_year, 0, seasonal], history.exposure.dtype))
 
     def waves(self, steps: Int[np.ndarray, " step"], harmonics: int) -> Float[Array, "step wave"]:
         """Return the yearly cosines, then the sines, `steps` periods after the last known one."""

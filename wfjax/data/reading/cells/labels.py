@@ -2,13 +2,16 @@
 
 import re
 
-from wfjax.data.reading.cells.dates import is_date
+from wfjax.data.reading.cells.dates import full_year, is_date, month_named, parse_date
 from wfjax.data.reading.cells.names import words
 
 _STEP = re.compile(
-    r"(?:(mis|wis|tis|age|month|mon|mo|m|week|wk|w|quarter|period|ship|shipment|lot) ?)?(\d{1,4})"
-    r"(?: ?(mis|wis|months?|mo|m|weeks?)(?: in service)?)?"
+    r"(?:(mis|wis|tis|age|month|mon|mo|m|week|wk|w|quarter|year|yr|period|ship|shipment|lot) ?)?(\d{1,4})"
+    r"(?: ?(mis|wis|months?|mo|m|weeks?|days?|dis|years?|yrs?)(?: in service)?)?"
 )
+# Other numbers of four digits count periods, or are a year and a month.
+YEARS = range(1950, 2070)
+_FISCAL = re.compile(r"\b(?:fiscal|financial|fy)\b")
 
 
 def step_of(label: str) -> int | None:
@@ -28,5 +31,46 @@ def says_age(text: str) -> bool:
 def period_named(header: str) -> str | None:
     """Return the length of period that a header names."""
     found = " ".join(words(re.sub(r"\d", " ", header)))
-    units = {"month": "months?|mis", "week": "weeks?|wk|wis", "quarter": "quarters?|qtr", "year": "years"}
+    units = {
+        "month": "months?|mis",
+        "week": "weeks?|wk|wis",
+        "quarter": "quarters?|qtr",
+        "half-year": "half years?",
+        "year": "years",
+    }
     return next((unit for unit, pattern in units.items() if re.search(rf"\b({pattern})\b", found)), None)
+
+
+def says_year(header: str) -> bool:
+    return period_named(header) in (None, "year") and not {"year", "years", "yr", "fy"}.isdisjoint(words(header))
+
+
+def says_fiscal(header: str) -> bool:
+    return bool(_FISCAL.search(" ".join(words(header))))
+
+
+def without_fiscal(header: str) -> str:
+    """Return `ship quarter` for `Ship Fiscal Quarter`, and `year` for `FY`."""
+    return _FISCAL.sub("", re.sub(r"\bfy$", "year", " ".join(words(header))))
+
+
+def year_of(label: str) -> int | None:
+    """Return the year in such as `2024` or `FY24`. That of `2023/24` is the later one."""
+    label = label.strip().removesuffix(".0")
+    if both := re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", label):
+        return full_year(both[2]) if full_year(both[2]) == int(both[1]) + 1 else None
+    if (number := step_of(label)) is not None:
+        return number if number in YEARS else None
+    stamp = parse_date(label) if len(label) < 40 else None
+    return stamp.date.year if stamp and stamp.grain == "year" else None
+
+
+def part_of_year(label: str) -> tuple[str, int] | None:
+    """Return the length and number of a period that is named without its year, such as `Mar`, `Q2` or `P07`."""
+    if month := month_named(label):
+        return "month", month
+    marks = {"quarter": "q|qtr|quarter", "half-year": "h", "week": "w|wk|cw|kw|week", "period": "p|per|period"}
+    for unit, mark in marks.items():
+        if match := re.fullmatch(rf"(?:{mark})\.? ?(\d\d?)", label.strip().lower()):
+            return unit, int(match[1])
+    return None

@@ -1,5 +1,6 @@
 """What a whole column means, where one cell cannot tell.
 
-`dating` turns dates into periods, with `date_order` for the order of day and month. `counts` undoes running totals and
-reversals, and `products` reads names and families.
+`dating` turns dates into periods, and `long_periods` checks quarters and years. `stamping` reads the dates for it, with
+`date_order` for the order of day and month, `short_labels` for such as 2309, and `disguised_months`.
+`counts` undoes running totals and reversals, and `products` reads names and families.
 """

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wfjax.data.reading.cells.dates import parse_date, possible_orders
+from wfjax.data.reading.cells.dates import SHORT_NAMED, parse_date, possible_orders
 from wfjax.data.reading.cells.labels import period_named
 from wfjax.data.reading.findings import quoted
 from wfjax.data.reading.tables import Places, Table
@@ -13,6 +13,8 @@ from wfjax.data.reading.tables import Places, Table
 ADVICE = "Give --date-order dmy if the day comes first, or --date-order mdy if the month does"
 SPOKEN = {"dmy": "day first", "mdy": "month first"}
 TELLING_DATES = 5
+# Days of the month, if taken for years, span thirty of them.
+TELLING_SPAN = 20 * 365
 
 
 def settle_order(table: Table, column: str, texts: list[str], places: Places, peers: Iterable[str]) -> str:
@@ -28,7 +30,13 @@ def settle_order(table: Table, column: str, texts: list[str], places: Places, pe
             "while all the dates up to a 12th are true dates. A spreadsheet has read those in the wrong order and "
             "left the others as text: import the source again with the right order",
         )
-    if (stated := table.findings.options.date_order) or not orders:
+    stated = table.findings.options.date_order
+    if not orders and (named := _named_places(texts)):
+        year_first = _may_start_with_year([texts[place] for place in named], stated=stated == "ymd")
+        if year_first and not stated:
+            raise refuse(named[0], "which may begin with its year. Give --date-order ymd or dmy")
+        return "ymd" if year_first and stated == "ymd" else "dmy"
+    if stated or not orders:
         return stated or "dmy"
     witnesses = {found[0]: place for place, found in orders.items() if len(found) == 1}
     if len(witnesses) == 2:
@@ -52,6 +60,22 @@ def settle_order(table: Table, column: str, texts: list[str], places: Places, pe
         raise refuse(min(orders), "which may begin with its year. Give --date-order ymd, dmy or mdy")
     table.findings.details.append(f"{table.name}: dates such as {quoted(ordered[0])} are read {SPOKEN[order]}.")
     return order
+
+
+def _named_places(texts: list[str]) -> list[int]:
+    return [place for place, text in enumerate(texts) if SHORT_NAMED.fullmatch(text.strip().lower())]
+
+
+def _may_start_with_year(texts: list[str], *, stated: bool) -> bool:
+    """23-Jan-15 nearly always has its day first, even where other columns have their year first."""
+    day_first, year_first = (_days(texts, order) for order in ("dmy", "ymd"))
+    if np.isnan(year_first).sum() > np.isnan(day_first).sum() or np.isnan(day_first).all():
+        return False
+    months = np.unique(day_first[np.isfinite(day_first)].astype("datetime64[D]").astype("datetime64[M]")).astype(int)
+    if len(months) == len(texts) > 2 and len(set(np.diff(months))) == 1:
+        return False
+    span = np.nanmax(day_first) - np.nanmin(day_first)
+    return stated or (span > TELLING_SPAN and np.nanmax(year_first) - np.nanmin(year_first) < span / 2)
 
 
 def _spelled_out(header: str) -> set[str]:

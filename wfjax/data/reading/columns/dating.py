@@ -1,18 +1,18 @@
 """Whole columns of dates: their order of day and month, the length of a period, and dates far from the rest."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar
-from wfjax.data.reading.cells.dates import Stamp, parse_date, possible_orders
-from wfjax.data.reading.cells.labels import period_named, step_of
+from wfjax.data.calendar import PERIODS_PER_YEAR, Calendar, fiscal_month
+from wfjax.data.reading.cells.dates import MONTHS_IN, Stamp, possible_orders
+from wfjax.data.reading.cells.labels import period_named, says_year, step_of
 from wfjax.data.reading.cells.names import DATES
 from wfjax.data.reading.cells.numerals import NO_VALUE
-from wfjax.data.reading.columns.date_order import settle_order
+from wfjax.data.reading.columns.long_periods import check_charted_ages, doubt_cover_in_years, doubt_unfinished
+from wfjax.data.reading.columns.stamping import Column, read_stamps, short_labels_in, spelled_out
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.tables import Places, Table
 from wfjax.data.reading.threads import look_up
@@ -36,20 +36,26 @@ class Dating:
 
     def __init__(self, columns: Sequence[tuple[Table, str]], findings: Findings) -> None:
         self.findings = findings
-        distinct = {(table, column): table.categories(column) for table, column in columns}
-        texts = [text for found, _ in distinct.values() for text in found[:200] if text.strip()]
-        numbered = 2 * sum(step_of(text) is not None for text in texts) > len(texts)
-        self.dates = {}
-        for (table, column), (found, places) in distinct.items():
-            peers = (
-                text for (other, _), (beside, _) in distinct.items() if other.file == table.file for text in beside
-            )
-            self.dates[table, column] = _read(table, column, found, places, None if numbered else peers)
-        self.calendar = Calendar("number" if numbered else self._unit())  # type: ignore[arg-type]
-        if numbered and findings.options.period not in (None, "month"):
-            raise InputError("period: these tables number their periods, and have no dates to group")
-        if not numbered:
-            reject_far_dates(self.dates)
+        read = [_column(table, name) for table, name in dict.fromkeys(columns)]
+        read = spelled_out(read, short_labels_in(read, findings), findings)
+        texts = [text for column in read for text in column.texts[:200] if text.strip()]
+        if 2 * sum(step_of(text) is not None for text in texts) > len(texts):
+            self.dates = {(column.table, column.name): _read(column, None) for column in read}
+            self.calendar = Calendar("number", length=self._numbered_length())
+            return
+        stamps, fiscal_start = read_stamps(read, findings)
+        self.dates = {(c.table, c.name): _read(c, found) for c, found in zip(read, stamps, strict=True)}
+        unit = self._unit()
+        if unit == "week" and fiscal_start is not None:
+            raise InputError("fiscal-start: weeks have no fiscal labels. Give --period month, quarter or year too")
+        self.calendar = Calendar(unit, fiscal_start)  # type: ignore[arg-type]
+        reject_far_dates(self.dates)
+        doubt_cover_in_years(self.calendar, findings)
+        for (table, name), dates in self.dates.items():
+            if name == "claim_date":
+                doubt_unfinished(dates.days, dates.grain, self.calendar, findings)
+            elif charted := _charted_unit(table):
+                check_charted_ages(table, charted, dates.days, self.calendar)
 
     def periods(self, table: Table, column: str) -> Int[np.ndarray, " row"]:
         """Return each row's period, and `NO_PERIOD` for a blank."""
@@ -65,6 +71,14 @@ class Dating:
         dates = self.dates.get((table, column))
         return look_up(dates.days.astype(np.float32), dates.places) if dates and dates.grain == "day" else None
 
+    def _numbered_length(self) -> str | None:
+        """Return how long a numbered period is, if the user or the headers say so."""
+        options = self.findings.options
+        if fiscal_month(options.fiscal_start):
+            raise InputError("fiscal-start: these tables number their periods, and have no dates")
+        headers = [table.header(column) for table, column in self.dates]
+        return options.period or ("year" if all(map(says_year, headers)) else None)
+
     def _unit(self) -> str:
         stated = self.findings.options.period
         filled = {k: d for k, d in self.dates.items() if np.isfinite(d.days).any()}
@@ -74,18 +88,23 @@ class Dating:
         (table, column), grain = grains[min(grains)]
         if stated and PERIODS_PER_YEAR[stated] > min(grains):
             raise InputError(f"period: {table.name} gives {table.header(column)} by {grain}, so it has no {stated}s")
-        if not stated and grain == "quarter" and len(grains) > 1:
+        if not stated and MONTHS_IN.get(grain, 1) > 1 and len(grains) > 1:
             self.findings.notes.append(
-                f"{table.name} gives {table.header(column)} by quarter, so all dates, and the cover, go by quarter."
+                f"{table.name} gives {table.header(column)} by {grain}, so all dates, and the cover, go by {grain}."
             )
-        if stated or grain in ("week", "quarter"):
+        if stated or grain not in ("day", "month"):
             return stated or grain
         tables = dict.fromkeys(table for table, _ in filled)
+        if long_ages := [unit for unit in map(_charted_unit, tables) if unit]:
+            return long_ages[0]
         headers = [table.header(column) for table in tables for column in (*DATES, "age") if column in table.headers]
         named = {unit for header in headers if (unit := period_named(header))}
         charted = np.concatenate([np.diff(np.unique(d.labels[np.isfinite(d.labels)])) for d in filled.values()])
         days = np.unique(np.concatenate([dates.days[np.isfinite(dates.days)] for dates in filled.values()]))
-        if named == {"quarter"} or (len(charted) and ((charted >= 89) & (charted <= 92)).all()):
+        for unit in ("quarter", "half-year", "year"):
+            if len(charted) and (np.abs(charted - 365.25 / PERIODS_PER_YEAR[unit]) < 3).all():
+                return unit
+        if named == {"quarter"}:
             return "quarter"
         # Sales may be dated by their week's first day, and claims by its last.
         weekly = all(np.nanmax(d.days % 7) == np.nanmin(d.days % 7) for d in filled.values()) and len(days) >= 4
@@ -94,11 +113,18 @@ class Dating:
             return "week"
         months = np.unique(Calendar().periods(days.astype(np.int64)))
         if len(months) >= 3 and not (np.diff(months) % 3).any() and not len(charted):
+            unit = "quarter" if (np.diff(months) % 12).any() else "year"
             self.findings.doubts.append(
-                "All dates lie whole quarters apart, and are read as months with nothing in between. "
-                "If they stand for quarters, give --period quarter."
+                f"All dates lie whole {unit}s apart, and are read as months with nothing in between. "
+                f"If they stand for {unit}s, give --period {unit}."
             )
         return "month"
+
+
+def _charted_unit(table: Table) -> str | None:
+    """Return the period by which the ages of a chart rise, if that is longer than a month."""
+    unit = period_named(table.header("age")) if table.has("last_age") else None
+    return unit if MONTHS_IN.get(unit or "", 1) > 1 else None
 
 
 def reject_far_dates(columns: dict[tuple[Table, str], Dates]) -> None:
@@ -118,33 +144,20 @@ def reject_far_dates(columns: dict[tuple[Table, str], Dates]) -> None:
         dates.days[far] = np.nan
 
 
-def read_stamps(
-    table: Table, column: str, texts: list[str], places: Places, peers: Iterable[str] = ()
-) -> list[Stamp | None]:
-    """Parse the distinct `texts` of a column. `peers` are the file's other dates, which may settle the order."""
-    order = settle_order(table, column, texts, places, peers)
-    weeks = period_named(table.header(column)) == "week" or (
-        table.findings.options.period == "week" and any(re.fullmatch(r"\d{4}-?(1[3-9]|[2-5]\d)", t) for t in texts)
-    )
-    stamps = [parse_date(text, order, weeks=weeks) for text in texts]
-    if any(stamp and stamp.grain == "quarter" for stamp in stamps):
-        finer = {stamp.quarter for stamp in stamps if stamp and stamp.grain != "quarter"}
-        twice = np.array([bool(stamp and stamp.grain == "quarter" and stamp.quarter in finer) for stamp in stamps])
-        table.reject(
-            twice[places], lambda row: f"{table.cell(column, row)}, which other rows give in parts: is it a subtotal?"
-        )
-        return [None if subtotal else stamp for subtotal, stamp in zip(twice, stamps, strict=True)]
-    return stamps
+def _column(table: Table, name: str) -> Column:
+    texts, places = table.categories(name)
+    labels = list(table.labels) if name == "claim_date" or not table.has("claims") else []
+    return Column(table, name, texts + labels, places)
 
 
-def _read(table: Table, column: str, texts: list[str], places: Places, peers: Iterable[str] | None) -> Dates:
-    """`peers` is None where the periods are numbered."""
-    labels = list(table.labels) if column == "claim_date" or not table.has("claims") else []
-    if peers is None:
-        days = np.array([step_of(text) for text in texts + labels], dtype=float)
+def _read(read: Column, stamps: list[Stamp | None] | None) -> Dates:
+    """`stamps` is None where the periods are numbered."""
+    table, column, _, places = read
+    texts = table.categories(column)[0]
+    if stamps is None:
+        days = np.array([step_of(text) for text in read.texts], dtype=float)
         grain = "number"
     else:
-        stamps = read_stamps(table, column, texts + labels, places, peers)
         days = np.array([stamp.day if stamp else np.nan for stamp in stamps], dtype=float)
         grain = _grain([stamp for stamp in stamps if stamp], days)
     unread = np.isnan(days[: len(texts)]) & np.array(
@@ -154,7 +167,7 @@ def _read(table: Table, column: str, texts: list[str], places: Places, peers: It
     def cause(row: int) -> str:
         expected = "in the order of the others" if possible_orders(texts[places[row]]) else "such as 2025-03-31"
         return (
-            f"{table.cell(column, row)}, not a {'whole number like the rest' if peers is None else 'date ' + expected}"
+            f"{table.cell(column, row)}, not a {'whole number like the rest' if stamps is None else 'date ' + expected}"
         )
 
     if unread.any():
@@ -164,7 +177,7 @@ def _read(table: Table, column: str, texts: list[str], places: Places, peers: It
 
 def _grain(stamps: list[Stamp], days: Float[np.ndarray, " text"]) -> str:
     grains = {stamp.grain for stamp in stamps}
-    if coarse := next((grain for grain in ("quarter", "month", "week") if grain in grains), None):
+    if coarse := next((grain for grain in (*reversed(MONTHS_IN), "week") if grain in grains), None):
         return coarse
     # Months are often written as their first or last day.
     dates = np.unique(days[np.isfinite(days)]).astype("datetime64[D]")

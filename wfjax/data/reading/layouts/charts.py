@@ -1,23 +1,31 @@
 """Nevada charts, by calendar period or by age and either way round, as long tables of claims and sales."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from wfjax.data.reading.cells.dates import is_date, parse_date
-from wfjax.data.reading.cells.labels import period_named, says_age, step_of
-from wfjax.data.reading.cells.names import START_DATES, fields_of
-from wfjax.data.reading.findings import Findings
-from wfjax.data.reading.layouts.grids import fill_down, lay_flat, load_grid
-from wfjax.data.reading.layouts.outline import Outline
+from wfjax.data.reading.cells.dates import is_date, month_named, parse_date
+from wfjax.data.reading.cells.labels import step_of
+from wfjax.data.reading.cells.names import MONEY, START_DATES, fields_of, words
+from wfjax.data.reading.columns.short_labels import are_dates, respell
+from wfjax.data.reading.findings import Findings, quoted, some
+from wfjax.data.reading.layouts.chart_ages import nonzero, read_numbered
+from wfjax.data.reading.layouts.grids import EMPTY, fill_down, lay_flat, load_grid
+from wfjax.data.reading.layouts.outline import NUMBER, Outline
+from wfjax.data.reading.layouts.years import DATE_OF, with_years
 from wfjax.data.reading.tables import Places, Table
 from wfjax.errors import InputError
 
 ROW_FIELDS = ("product", "family", "stratum", "subsystem", "warranty")
 DOWN = "down"
 ACROSS = "across"
+# Such as 0-3, 12+ and R's X1.
+AGE_LIKE = re.compile(r"\D{0,12}\d+ ?(?:[-\u2013]|to) ?\d+\D{0,20}|[<>]=? ?\d+\D*|\d+ ?\+\D*|X\d[\d.]*")
+# A column of numbers with such a word in its header counts no units.
+NOT_UNITS = {"no", "id", "code", "lot", "batch", "year", "price", "cost", "rate", "%", "ppm", "days", "miles", "km"}
 
 
 class Chart(NamedTuple):
@@ -31,27 +39,32 @@ class Chart(NamedTuple):
 def is_chart(outline: Outline) -> bool:
     """The other kind of grid has a row for each product."""
     if not outline.is_grid:
+        return bool(_unknown_labels(outline))
+    if outline.months_down is not None or outline.months:
         return False
     numbered = not is_date(outline.headers[outline.labels[0]])
     return outline.down is not None or (numbered and (outline.has("units", "count") or _units_come_first(outline)))
 
 
 def read_chart(outline: Outline, findings: Findings) -> Chart:
-    columns = {field: outline.fields[field] for field in ROW_FIELDS if outline.has(field)}
-    if units := next((field for field in ("units", "count") if outline.has(field)), None):
-        columns[units] = outline.fields[units]
-    if outline.down is not None:
-        columns[DOWN] = outline.down
-    table = fill_down(load_grid(outline, columns, outline.labels, findings), "product")
-    table = table.renamed(units, "units") if units == "count" else table
+    if not outline.is_grid:
+        raise InputError(
+            f"{outline.sheet.name} looks like a chart of claims, but its column labels are not dates or ages: "
+            f"{some(_unknown_labels(outline))}. Head each with one period, as in 2024-03, or one age, as in MIS 3"
+        )
     down_field = next((field for field, place in outline.fields.items() if place == outline.down), "")
+    table = _load_rows(outline, down_field, findings)
+    units = "units" if table.has("units") else None
     units_rows = _units_rows(table, outline)
+    if outline.down is None and are_dates(outline.label_texts):
+        table.require("sale_date")
     if outline.down is None:
         # Minitab's charts have no dates: the first shipment is period 0.
-        numbers = _numbered_within_product(table)
+        numbers = _numbered_within_product(table, outline)
         table = replace(table, frame=table.frame.with_columns(pl.Series(DOWN, numbers).cast(pl.String)))
     cells, source = lay_flat(table, outline, outline.labels, ACROSS, "claims")
-    ages_down = is_date(cells.labels[0]) and not any(map(is_date, table.categories(DOWN)[0]))
+    down_texts = table.categories(DOWN)[0]
+    ages_down = are_dates(cells.labels) and not any(map(is_date, down_texts)) and not are_dates(down_texts)
     if units is None and (units_rows.any() or ages_down or down_field in ("claim_date", "age")):
         turned = True
     else:
@@ -72,18 +85,81 @@ def read_chart(outline: Outline, findings: Findings) -> Chart:
     cohorts, events = (list(cells.labels), downs) if turned else (downs, list(cells.labels))
     claims = replace(claims, frame=claims.frame.drop("units", "warranty", "family", strict=False))
 
-    if 2 * sum(map(is_date, events)) >= len(events):
+    if not events or are_dates(events):
         claims = replace(claims.renamed(event, "claim_date"), labels=tuple(events))
         by = "calendar period"
     else:
         title = f"{table.header(DOWN) if turned else ''} {events[0]}"
-        claims, by = _numbered(claims, cohort, event, cohorts, events, title)
-    if turned and not any(map(is_date, cohorts)):
+        claims, by = read_numbered(claims, cohort, event, cohorts, events, title)
+    if turned and not any(map(is_date, cohorts)) and not are_dates(cohorts):
         first = step_of(cohorts[0]) or 0
         claims = _renumbered(claims, cohort, first)
         sales = sales and _renumbered(sales, start, first)
     layout = f"Nevada chart by {by}{', transposed' * turned}{', with its units' * (sales is not None)}"
     return Chart(claims.renamed(cohort, start), sales and replace(sales, labels=()), layout)
+
+
+def _load_rows(outline: Outline, down_field: str, findings: Findings) -> Table:
+    columns = {field: outline.fields[field] for field in ROW_FIELDS if outline.has(field)}
+    if units := next((field for field in ("units", "count") if outline.has(field)), None):
+        columns[units] = outline.fields[units]
+    elif (place := _unnamed_units(outline)) is not None:
+        columns["units"] = place
+        header = outline.headers[place]
+        findings.doubts.append(
+            f"{outline.sheet.name}: the numbers under {quoted(header)} are read as the units. "
+            f'To confirm it give --column "units={header}", and to deny it --column "units=".'
+        )
+    if outline.down is not None:
+        columns[DOWN] = outline.down
+    years = [field for field, date in DATE_OF.items() if outline.has(field) and outline.down is not None]
+    year = next((field for field in years if DATE_OF[field] == down_field), years[0] if years else None)
+    if year and not are_dates(outline.sample(columns[DOWN])):
+        columns["year"] = outline.fields[year]
+    table = fill_down(fill_down(load_grid(outline, columns, outline.labels, findings), "product"), "year")
+    if "year" in columns:
+        table = with_years(table, {"year": DOWN})
+    return table.renamed("count", "units")
+
+
+def _rows(outline: Outline) -> list[list[str]]:
+    width = len(outline.headers)
+    return [row + [""] * (width - len(row)) for row in outline.sheet.head[outline.header_row + 1 :] if any(row)]
+
+
+def _spare_numbers(outline: Outline) -> list[int]:
+    taken = {*outline.fields.values(), *outline.labels, *outline.totals, outline.down}
+    return [place for place in range(len(outline.headers)) if place not in taken and outline.holds_numbers(place)]
+
+
+def _unnamed_units(outline: Outline) -> int | None:
+    """Return the one column of counts before the periods, if its numbers are too large to be claims."""
+    before = [place for place in _spare_numbers(outline) if place < outline.labels[0] and outline.headers[place]]
+    if len(before) != 1 or outline.down is None or outline.mapping.get("units") == []:
+        return None
+    header = outline.headers[before[0]]
+    if NOT_UNITS.intersection(words(header)) or MONEY.search(header) or respell(outline.sample(before[0])).texts:
+        return None
+
+    def count(cell: str) -> int:
+        return int(re.sub(r"[.,]\d\d?$|\D", "", cell)[:18] or 0) if NUMBER.fullmatch(cell) else 0
+
+    rows = [row for row in _rows(outline) if row[outline.down]]
+    larger = [count(row[before[0]]) > sum(count(row[place]) for place in outline.labels) for row in rows]
+    return before[0] if 4 * sum(larger) >= 3 * len(larger) else None
+
+
+def _unknown_labels(outline: Outline) -> list[str]:
+    """Return the headers of columns that stand beside a cohort's units as a chart's do, but name no period."""
+    if outline.down is None or outline.has("claims", "value", "claim_date", "age", "unit"):
+        return []
+    places = [place for place in _spare_numbers(outline) if outline.headers[place]]
+    headers = [outline.headers[place] for place in places]
+    if len(places) < 2 or not outline.has("units", "count"):
+        return []
+    filled = [sum(bool(row[place]) for row in _rows(outline)) for place in places]
+    triangle = len(set(filled)) > 2 and sorted(filled) in (filled, filled[::-1])
+    return headers if triangle or all(AGE_LIKE.fullmatch(h) or month_named(h) for h in headers) else []
 
 
 def _texts(table: Table, column: str) -> pl.Series:
@@ -109,10 +185,21 @@ def _units_rows(table: Table, outline: Outline) -> np.ndarray:
     return np.array(named, dtype=bool)[places]
 
 
-def _numbered_within_product(table: Table) -> Places:
-    if not table.has("product"):
-        return np.arange(len(table))
-    return table.frame.select(pl.int_range(pl.len()).over("product")).to_series().to_numpy()
+def _numbered_within_product(table: Table, outline: Outline) -> Places:
+    """Number the rows from the oldest, which has been watched the longest."""
+    product = table.categories("product")[1] if table.has("product") else np.zeros(len(table), dtype=int)
+    cells = [~_texts(table, str(place)).is_in(EMPTY).to_numpy() for place in outline.labels]
+    rows = pl.DataFrame({"product": product, "filled": np.sum(cells, axis=0)})
+    growth = rows.select(pl.col("filled").diff().over("product")).to_series().drop_nulls()
+    newest_first = table.has("units") and (growth >= 0).all() and (growth > 0).sum() > 1
+    unread = [header for header in outline.headers[: outline.labels[0]] if table.unread.get(header)]
+    if newest_first or unread:
+        table.findings.doubts.append(
+            f"{table.name}: {f'{quoted(unread[0])} is not read as dates, so ' if unread else ''}its rows are taken "
+            f"for one period after another, the {'newest' if newest_first else 'oldest'} first."
+        )
+    number = pl.int_range(pl.len())
+    return rows.select((number.reverse() if newest_first else number).over("product")).to_series().to_numpy()
 
 
 def _renumbered(table: Table, column: str, first: int) -> Table:
@@ -121,61 +208,15 @@ def _renumbered(table: Table, column: str, first: int) -> Table:
     return replace(table, frame=table.frame.with_columns(numbers.gather(places)))
 
 
-def _nonzero(cells: Table) -> np.ndarray:
-    return _texts(cells, "claims").str.contains("[1-9]").to_numpy()
-
-
 def _claims_run_down(cells: Table) -> bool:
     """Claims follow sales, so the later of a cell's two dates is the claim's."""
     columns = [cells.categories(column) for column in (DOWN, ACROSS)]
+    full = respell(text for texts, _ in columns for text in texts).texts
 
     def days(order: str) -> list[np.ndarray]:
-        stamps = [[parse_date(text, order) for text in texts] for texts, _ in columns]
+        stamps = [[parse_date(full.get(text, text), order) for text in texts] for texts, _ in columns]
         return [np.array([stamp.day if stamp else np.nan for stamp in found]) for found in stamps]
 
     down, across = min(map(days, ("dmy", "mdy")), key=lambda read: sum(np.isnan(part).sum() for part in read))
-    later = (down[columns[0][1]] - across[columns[1][1]])[_nonzero(cells)]
+    later = (down[columns[0][1]] - across[columns[1][1]])[nonzero(cells)]
     return bool((later > 0).sum() > (later < 0).sum())
-
-
-def _numbered(
-    claims: Table, cohort: str, event: str, cohorts: list[str], events: list[str], title: str
-) -> tuple[Table, str]:
-    """Numbers such as `Month 3` are ages, or calendar periods as in Minitab. The empty corner tells which."""
-    steps = sorted(step for step in map(step_of, events) if step is not None)
-    if not steps or (np.diff(steps) != 1).any() or steps[0] > 1 + len(steps) * (not says_age(title)):
-        raise InputError(
-            f"{claims.name}: a chart needs dates, or ages that rise by 1 from 0 or 1, but has {', '.join(events[:6])}"
-        )
-    texts, places = claims.categories(event)
-    step = np.array([-1 if (number := step_of(text)) is None else number for text in texts], dtype=int)[places]
-    claims.reject(step < 0, lambda row: f"{claims.cell(event, row)}, not a number of periods like the rest")
-    order = {label: place for place, label in enumerate(cohorts)}
-    rank = np.array([order.get(text.strip(), 0) for text in claims.categories(cohort)[0]], dtype=int)
-    rank = rank[claims.categories(cohort)[1]]
-    position = step - steps[0]
-
-    by_age = says_age(title) or says_age(claims.heading) or not rank.any() or (position < rank)[_nonzero(claims)].any()
-    if not by_age:
-        early_cells = (position < rank).any()
-        late_cells = (position + rank >= len(steps)).any()
-        if early_cells == late_cells:
-            raise InputError(
-                f"{claims.name}: the periods {', '.join(events[:3])} may be ages or calendar periods. "
-                "Head them with dates, or as ages: MIS 1, MIS 2 and so on"
-            )
-        by_age = bool(early_cells)
-    if by_age and steps[0] > 1:
-        raise InputError(f"{claims.name}: the ages start at {steps[0]}, so the claims at earlier ages are unknown")
-    named = {"age": f"age in {unit}s" if (unit := period_named(title)) else "age"}
-    if by_age:
-        added = {"age": pl.Series(step), "last_age": pl.Series(np.full(len(step), steps[-1]))}
-        claims.findings.details.append(f"{claims.name}: age 1 is the period after the sale, and 0 the sale's own.")
-    else:
-        added = {"step": pl.Series(position + min(steps[0], 1))}
-        after = "the period after the first sale" if steps[0] else "the period of the first sale"
-        claims.findings.notes.append(f"{claims.name}: its numbers are calendar periods, and {events[0]!r} is {after}.")
-    flat = replace(
-        claims, frame=claims.frame.drop(event).with_columns(**added), labels=(), headers=claims.headers | named
-    )
-    return flat.take(claims.good), "age" if by_age else "calendar period"

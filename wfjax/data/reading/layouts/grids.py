@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from wfjax.data.reading.cells.labels import is_period
 from wfjax.data.reading.cells.numerals import NO_VALUE
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts.loading import load
@@ -26,7 +27,9 @@ def load_grid(outline: Outline, columns: dict[str, int], across: list[int], find
     seen: dict[str, int] = {}
     for place in across:
         if seen.setdefault(headers[place], place) != place:
-            raise InputError(f"{name}, header row: column {headers[place]} appears twice")
+            raise InputError(
+                f"{name}, header row: column {headers[place]} appears twice. Is a second table beside the first?"
+            )
     taken = {*columns.values(), *across}
     for place, header in enumerate(headers):
         if place in taken or place in outline.totals or not outline.holds_numbers(place):
@@ -41,7 +44,33 @@ def load_grid(outline: Outline, columns: dict[str, int], across: list[int], find
     keys = [column for column in columns if columns[column] == outline.down]
     table = load(outline, columns | {str(place): place for place in across}, keys, findings)
     refuse_above(len(table) * len(across), MOST_CELLS, "cells", name)
+    _refuse_second_table(table, outline, across, keys)
     return replace(table, headers={column: table.headers[column] for column in columns})
+
+
+def _refuse_second_table(table: Table, outline: Outline, across: list[int], keys: list[str]) -> None:
+    """Its rows would pass for more of the first table's, under headers that may not be theirs."""
+    down = outline.down or 0
+    unbroken = (np.diff(table.row_numbers) == 1).all()
+    if unbroken and all(outline.headers[down] not in table.categories(key)[0] for key in keys):
+        return
+    places = list(dict.fromkeys([down, *across[:3]]))
+    headers = [outline.headers[place] for place in places]
+    first = outline.header_row + 1
+    body = outline.sheet.body(first, sorted(places), set())
+    columns = [as_text(body[str(place)]).str.strip_chars().fill_null("") for place in places]
+    for row, cells in enumerate(zip(*columns, strict=True)):
+        repeated = list(cells) == headers
+        # Files that were joined end to end repeat their header, and name their products.
+        if repeated and table.has("product"):
+            continue
+        dated = len(cells) > 2 and all(cell and not NUMBER.fullmatch(cell) and is_period(cell) for cell in cells[1:])
+        if repeated or dated or (cells[0] and cells[0] == headers[0]):
+            raise InputError(
+                f"{table.name}, row {outline.sheet.first_row + first + row}: a second table starts here, and a sheet "
+                "holds one. Give each product a sheet of its own, or join the tables with a Product column. "
+                "If it shows the same data another way, delete it"
+            )
 
 
 def lay_flat(table: Table, outline: Outline, across: list[int], label: str, value: str) -> tuple[Table, np.ndarray]:
@@ -59,7 +88,7 @@ def lay_flat(table: Table, outline: Outline, across: list[int], label: str, valu
 
 
 def fill_down(table: Table, column: str) -> Table:
-    """A merged cell, or a pivot table, names a product in its first row only."""
+    """A merged cell, or a pivot table, names a product or a year in its first row only."""
     if not table.has(column) or not len(table):
         return table
     texts = as_text(table.frame[column]).str.strip_chars().replace("", None)
@@ -79,7 +108,7 @@ def products_across(outline: Outline, date: str, value: str, findings: Findings)
     # A product that was launched late has nothing in the first rows.
     late = [p for p in others if p not in columns.values() and all(c.lower() in NO_VALUE for c in outline.sample(p))]
     if loaded := sorted(across + late):
-        table = load_grid(outline, columns, loaded, findings)
+        table = fill_down(load_grid(outline, columns, loaded, findings), "year")
         launched = [place for place in late if _holds_numbers(table.frame[str(place)])]
         table = replace(table, frame=table.frame.drop(str(place) for place in late if place not in launched))
         numeric = numeric + launched
@@ -99,11 +128,19 @@ def _holds_numbers(cells: pl.Series) -> bool:
 
 
 def periods_across(outline: Outline, date: str, value: str, findings: Findings) -> Table:
-    """Lay flat a table with a row for each product and a column for each period."""
+    """Lay flat a table with a row for each product and a column for each period, or a year."""
     columns = {field: outline.fields[field] for field in ("product", "family", "warranty") if outline.has(field)}
     if outline.months:
         columns["year"] = outline.fields["year"]
+    if outline.months_down is not None:
+        columns[date] = outline.months_down
+        table = fill_down(load_grid(outline, columns, outline.labels, findings), "product")
+        return replace(lay_flat(table, outline, outline.labels, "year", value)[0], labels=())
     before = [place for place in range(outline.labels[0]) if outline.sample(place) and place not in columns.values()]
     if "product" not in columns and before:
         columns["product"] = before[0]
-    return lay_flat(load_grid(outline, columns, outline.labels, findings), outline, outline.labels, date, value)[0]
+    table = load_grid(outline, columns, outline.labels, findings)
+    if not outline.months:
+        return lay_flat(table, outline, outline.labels, date, value)[0]
+    table = fill_down(fill_down(table, "year"), "product")
+    return replace(lay_flat(table, outline, outline.labels, date, value)[0], labels=())

@@ -3,13 +3,22 @@
 import re
 from itertools import zip_longest
 
-from wfjax.data.reading.cells.dates import MONTHS, is_date
-from wfjax.data.reading.cells.labels import is_period
+from wfjax.data.reading.cells.dates import is_date, month_named
+from wfjax.data.reading.cells.labels import is_period, part_of_year, year_of
 from wfjax.data.reading.cells.names import fields_of, words
 from wfjax.data.reading.sources.sheet import Sheet
 
 SEARCHED_ROWS = 60
 SEARCHED_COLUMNS = 60
+# Such as `Returned 2020`, `Jan-24 Sales`, and R's `X2023.02`.
+WORDED = [
+    re.compile(form)
+    for form in (
+        r"(?P<word>[A-Za-z ]+?)[ _:]+(?:in )?(?P<period>\S*\d.*|\w{3} \d+)",
+        r"(?P<period>.*\d\S*)[ _]+(?P<word>[A-Za-z ]+)",
+        r"(?P<word>X)(?P<period>\d.*)",
+    )
+]
 
 
 def find_header(sheet: Sheet, mapped: set[str]) -> tuple[int, list[str]]:
@@ -40,11 +49,26 @@ def find_header(sheet: Sheet, mapped: set[str]) -> tuple[int, list[str]]:
     if _heads_periods(head[place], below):
         merged = zip_longest(head[place], below, fillvalue="")
         return place + 1, [lower or upper for upper, lower in merged]
-    return place, head[place]
+    return place, _bare_periods(head[place], mapped)
 
 
 def header_key(header: str) -> str:
     return " ".join(words(header)) or header.strip()
+
+
+def _bare_periods(headers: list[str], mapped: set[str]) -> list[str]:
+    """Take off the word that every period has beside it, if it only says what is counted."""
+    found = {}
+    for place, header in enumerate(headers):
+        matches = (form.fullmatch(header) for form in WORDED if len(header) < 60 and not is_period(header))
+        for match in filter(None, matches):
+            counted = not {"claims", "units", "count", "value"}.isdisjoint(fields_of(match["word"]))
+            dated = is_date(match["period"]) or (counted and year_of(match["period"]))
+            if dated and (counted or match["word"] == "X") and header_key(header) not in mapped:
+                found[place] = match
+    if len(found) < 2 or len({match["word"] for match in found.values()}) > 1:
+        return headers
+    return [found[place]["period"] if place in found else header for place, header in enumerate(headers)]
 
 
 def _filled(row: list[str]) -> int:
@@ -70,19 +94,24 @@ def _first_full_row(head: list[list[str]], names: list[int]) -> int:
 
 
 def _months_under_years(upper: list[str], lower: list[str]) -> list[str]:
-    """Join the two header rows of a pivot table, which names each year over its first month only."""
+    """Join the two header rows of a pivot table, which names each year over its first month or quarter only."""
     headers = []
     year = ""
     previous = 0
+    named = any(map(month_named, lower))
     for top, cell in zip_longest(upper, lower, fillvalue=""):
-        if month := MONTHS.get(cell.lower().rstrip("."), 0):
+        unit, number = part_of_year(cell) or ("", 0)
+        # Among months, a quarter is a subtotal.
+        if unit == "month" or (unit in ("quarter", "period") and not named):
             if top.removesuffix(".0") not in ("", year):
                 year = top.removesuffix(".0")
                 previous = 0
-            if month <= previous or not re.fullmatch(r"(19|20)\d\d", year):
+            if number <= previous or not year_of(year) or (named and not year.isdigit()):
                 return []
-            previous = month
-        headers.append(f"{year}-{month:02d}" if month else cell or top)
+            previous = number
+            headers.append(f"{year}-{number:02d}" if named else f"{year} {cell}")
+        else:
+            headers.append(f"{year} {cell}" if unit == "quarter" and year else cell or top)
     return headers if year else []
 
 

@@ -1,12 +1,17 @@
 """What a sheet's columns hold, judged from its header and first rows."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from wfjax.data.reading.cells.dates import MONTHS, is_date, parse_date
-from wfjax.data.reading.cells.labels import is_period, step_of
+from wfjax.data.reading.cells.dates import MONTHS_IN, is_date, parse_date, subtotals
+from wfjax.data.reading.cells.labels import (
+    is_period,
+    part_of_year,
+    period_named,
+    step_of,
+    year_of,
+)
 from wfjax.data.reading.cells.names import (
     DATES,
     FIELDS,
@@ -18,15 +23,17 @@ from wfjax.data.reading.cells.names import (
     own_name,
     says_cumulative,
 )
+from wfjax.data.reading.columns.short_labels import are_dates, is_short, respell
 from wfjax.data.reading.findings import Findings, some
+from wfjax.data.reading.layouts.headed import NUMBER, Headed, names_period
 from wfjax.data.reading.layouts.headers import find_header, header_key
+from wfjax.data.reading.layouts.pivots import unpivot
 from wfjax.data.reading.options import ReadOptions
 from wfjax.data.reading.sources import Source, open_sheets
-from wfjax.data.reading.sources.sheet import Sheet
 from wfjax.errors import InputError
 
-NUMBER = re.compile(r"[-+(]?[$€£]?\d[\d.,' \xa0]*(?:[eE][-+]?\d+)?\)?")
-SAMPLE = 30
+__all__ = ["NUMBER", "Outline", "check_mapping", "column_mapping", "open_outlines"]
+
 # These could date a sale or a repair, so they serve only where nothing else does.
 PAPERWORK = re.compile(r"(?:order|invoice) (?:date|month)")
 # `Sales ($)` and `Claims ($)` are no counts.
@@ -34,23 +41,7 @@ IN_MONEY = {"units": "revenue", "count": "revenue", "value": "revenue", "claims"
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
-    sheet: Sheet
-    header_row: int
-    headers: list[str]
-    mapping: dict[str, list[str]]  # the user's headers by field; none where the field is not to be read
-
-    def sample(self, place: int) -> list[str]:
-        cells = (row[place] for row in self.sheet.head[self.header_row + 1 :] if place < len(row))
-        return [cell for cell in cells if cell and not TOTAL.fullmatch(cell)][:SAMPLE]
-
-    def mostly(self, place: int, test: Callable[[str], object]) -> bool:
-        sample = self.sample(place)
-        return 2 * sum(bool(test(cell)) for cell in sample) >= len(sample) > 0
-
-    def holds_numbers(self, place: int) -> bool:
-        return self.mostly(place, NUMBER.fullmatch)
-
+class Outline(Headed):
     @cached_property
     def candidates(self) -> dict[str, list[int]]:
         """The best columns for each field: those that the user named, or else with our own name, or else any."""
@@ -74,29 +65,52 @@ class Outline:
         """The columns that are headed by a period or an age."""
         taken = {place for places in self.candidates.values() for place in places}
         taken |= self.totals
-        periods = [place for place, header in enumerate(self.headers) if place not in taken and is_period(header)]
-        return self.months or periods
+        free = {place: header for place, header in enumerate(self.headers) if place not in taken}
+        # 01-03 and 04-06 are ranges, where 23-01 and 23-02 are months.
+        short = [header for header in free.values() if is_short(header)]
+        dated = set(short) if respell(short).texts or any(map(str.isalpha, "".join(short))) else set()
+        return self.months or [place for place, header in free.items() if is_period(header) or header in dated]
+
+    @property
+    def label_texts(self) -> list[str]:
+        return [self.headers[place] for place in self.labels]
 
     @cached_property
     def months(self) -> list[int]:
-        """The columns `Jan`, `Feb` and so on, where each row is a year."""
-        months = [place for place, header in enumerate(self.headers) if header.lower().rstrip(".") in MONTHS]
-        return months if len(months) > 2 and self.has("year") and not self.has(*DATES) else []
+        """The columns `Jan`, `Feb` and so on, or `Q1` to `Q4`, where each row is a year."""
+        return self.parts_across if self.has("year") and not self.has(*DATES) else []
+
+    @cached_property
+    def months_down(self) -> int | None:
+        """The column of `Jan` to `Dec`, or the like, where each other column is a year."""
+        if not self.labels or not all(map(year_of, self.label_texts)) or self.has("age", "units"):
+            return None
+        for place in range(self.labels[0]):
+            unit = period_named(self.headers[place])
+            numbers = {step_of(cell) or 0 for cell in self.sample(place)}
+            last = {"month": 12, "quarter": 4, "week": 53}.get(unit or "", 12)
+            numbered = numbers <= set(range(1, last + 1)) and (unit is not None or len(numbers) == last)
+            named = self.mostly(place, part_of_year) and place != self.fields.get("product")
+            if len(numbers) and (numbered or named):
+                return place
+        return None
 
     @cached_property
     def totals(self) -> set[int]:
-        """The columns headed as totals, or by a quarter or a year whose months have their own columns."""
-        stamps = [parse_date(header) if len(header) < 40 else None for header in self.headers]
-        finer = {stamp.quarter for stamp in stamps if stamp and stamp.grain != "quarter"}
-        years = {str(quarter // 4) for quarter in finer}
+        """The columns headed as totals, or by a quarter or a year whose parts have their own columns."""
+        years = [header.removesuffix(".0") for header in self.headers]
+        texts = [f"CY{year}" if len(year) == 4 and year.isdecimal() else year for year in years]
+        stamps = [parse_date(text) if len(text) < 40 else None for text in texts]
+        # Whatever months a fiscal quarter has, among months it is their sum.
+        monthly = any(stamp and stamp.grain in ("day", "month") for stamp in stamps)
         return {
             place
-            for place, (header, stamp) in enumerate(zip(self.headers, stamps, strict=True))
+            for place, (header, stamp, split) in enumerate(zip(self.headers, stamps, subtotals(stamps), strict=True))
             if TOTAL.fullmatch(header)
             or header.lower() == "all"
-            or header.removesuffix(".0") in years
-            or (stamp and stamp.grain == "quarter" and stamp.quarter in finer)
-        }
+            or split
+            or (monthly and stamp and stamp.fiscal and MONTHS_IN[stamp.grain] > 1)
+        } | set(self.parts_of("quarter") if self.parts_of("month") else [])
 
     @property
     def heading(self) -> str:
@@ -121,16 +135,26 @@ class Outline:
                 return self.fields[field]
         taken = {*self.fields.values(), *self.labels}
         others = [place for place in range(min(self.labels, default=len(self.headers))) if place not in taken]
-        return next((place for place in others[:3] if self.mostly(place, _names_period)), None)
+        return next((place for place in others[:3] if self._holds_periods(place)), None)
+
+    def _holds_periods(self, place: int) -> bool:
+        if self.mostly(place, names_period):
+            return True
+        if not self.holds_numbers(place) or not self.mostly(
+            place, respell(self.sample(place) + self.label_texts).texts.get
+        ):
+            return False
+        # Products may have numbers such as 2019 or 2309 too.
+        return not any(map(is_date, self.label_texts)) and (self.has("units", "count") or are_dates(self.label_texts))
 
     def _field(self, place: int) -> str | None:
-        fields = fields_of(self.headers[place])
+        fields = self.implied(place)
         if not fields and PAPERWORK.fullmatch(header_key(self.headers[place])):
             dated = any(field in DATES for header in self.headers for field in fields_of(header)[:1])
             return None if dated else "date"
         if fields == ("age",) and "service" in self.headers[place].lower() and self.mostly(place, is_date):
             return "service_date"
-        if len(fields) > 1 and self.mostly(place, _names_period):
+        if len(fields) > 1 and self.mostly(place, names_period):
             # 45292 under `Shipped` is a date only if no other column is.
             others = [field for header in self.headers for field in fields_of(header)[:1]]
             if not self.holds_numbers(place) or {"date", *START_DATES}.isdisjoint(others):
@@ -140,15 +164,13 @@ class Outline:
         return fields[0] if fields else None
 
 
-def _names_period(cell: str) -> bool:
-    """A transposed chart has the word `Units` among its periods."""
-    return is_date(cell) or (not cell[0].isdigit() and (step_of(cell) is not None or "units" in fields_of(cell)))
-
-
 def open_outlines(source: Source, role: str, findings: Findings) -> list[Outline]:
     mapping = column_mapping(findings.options)
     mapped = {key for keys in mapping.values() for key in keys}
-    outlines = [Outline(sheet, *find_header(sheet, mapped), mapping) for sheet in open_sheets(source, role, findings)]
+    outlines = [
+        Outline(*(unpivot(sheet, findings) or (sheet, *find_header(sheet, mapped))), mapping)
+        for sheet in open_sheets(source, role, findings)
+    ]
     findings.headers.update(header for outline in outlines for header in outline.headers)
     return outlines
 

@@ -3,8 +3,10 @@
 from wfjax.data.reading.cells.dates import is_date
 from wfjax.data.reading.cells.labels import step_of
 from wfjax.data.reading.cells.names import START_DATES
+from wfjax.data.reading.columns.short_labels import are_dates, is_short
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts import gathering, long
+from wfjax.data.reading.layouts.chart_ages import stride_of
 from wfjax.data.reading.layouts.charts import is_chart
 from wfjax.data.reading.layouts.grids import periods_across, products_across
 from wfjax.data.reading.layouts.outline import Outline, check_mapping, open_outlines
@@ -15,12 +17,15 @@ VALUES = ("value", "units", "count", "claims", "revenue")
 
 
 def holds_series(outline: Outline) -> bool:
-    if _runs_down(outline):
+    if _runs_down(outline) and not is_chart(outline):
         return gathering.kind_of(outline) in (None, "sales") and not outline.has("claims", "claim_date", "age", "unit")
     if is_chart(outline):
-        # Products may have numbers for names, but ages start at 0 or 1.
-        first = step_of(outline.headers[outline.labels[0]])
-        return first is not None and first > 1 and not outline.has("units", "count") and outline.down is not None
+        if outline.has("units", "count") or outline.down is None:
+            return False
+        # Products may have numbers for names. But ages start at 0 or 1, and a chart has like periods both ways.
+        first = step_of(outline.label_texts[0])
+        alike = are_dates(outline.label_texts) and outline.mostly(outline.down, is_short)
+        return first is not None and first > 1 and not alike and not stride_of(outline.label_texts, "")
     return outline.is_grid
 
 
@@ -46,7 +51,7 @@ def _table(outline: Outline, findings: Findings) -> Table:
     # Beside X and Z, Y is a product.
     lettered = len(numeric) > 2 and set(values) <= {"y", "n"} and "ds" not in outline.headers
     dated_header = outline.is_grid and is_date(outline.headers[outline.labels[0]])
-    if outline.is_grid and (outline.down is None or dated_header):
+    if outline.is_grid and (outline.down is None or dated_header or outline.months_down is not None):
         table = long.with_years(periods_across(outline, "date", "value", findings))
         layout = "series, a column for each period"
     elif outline.down is not None and not outline.has("product") and (not values or lettered or outline.is_grid):

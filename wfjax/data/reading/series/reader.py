@@ -13,6 +13,7 @@ from wfjax.data.reading.layouts.gathering import kind_of
 from wfjax.data.reading.layouts.outline import open_outlines
 from wfjax.data.reading.layouts.series import holds_series, series_table
 from wfjax.data.reading.options import Reading, ReadOptions
+from wfjax.data.reading.series.ends import doubt_ends, stray_dates
 from wfjax.data.reading.series.rows import GAP_ADVICE, SeriesRows, read_rows
 from wfjax.data.reading.sources import Source
 from wfjax.data.series import SeriesSet
@@ -63,10 +64,11 @@ def _lay_out(rows: SeriesRows, gaps: str, kind: FrameKind) -> SeriesSet:
         final = timeline.label(periods[row] - 1)
         return f"{rows.subject(row)} has a gap: no value for {first if first == final else f'{first} to {final}'}"
 
+    strays = stray_dates(rows) if (distance > 1).any() else {}
     if gaps == "error" and (distance > 1).any():
         # Skipping the row after a gap would only widen it.
         strict = replace(table, findings=Findings(collects=False))
-        strict.reject(distance > 1, lambda row: gap(row) + GAP_ADVICE)
+        strict.reject(distance > 1, lambda row: gap(row) + (f". {strays[row]}" if row in strays else GAP_ADVICE))
     if np.sum(distance - 1) > MOST_FILLED:
         raise table.refuse(row := int(distance.argmax()), f"{gap(row)}, too many periods to fill")
     stop = np.cumsum(np.bincount(series, distance)).astype(np.int64)
@@ -75,7 +77,13 @@ def _lay_out(rows: SeriesRows, gaps: str, kind: FrameKind) -> SeriesSet:
     laid_out[np.cumsum(distance) - 1] = values
     if len(ended := np.flatnonzero(last < last.max())):
         table.findings.details.append(f"Series that end before the others: {some(names[row] for row in ended)}.")
-    return SeriesSet(names, laid_out, stop, np.diff(stop, prepend=0), last, timeline, kind)
+    found = SeriesSet(names, laid_out, stop, np.diff(stop, prepend=0), last, timeline, kind)
+    if strays:
+        more = f" So may {len(strays) - 1:,} more be." * (len(strays) > 1)
+        table.findings.doubt_gravely(f"{table.name}: {strays[min(strays)]} The gap is filled all the same.{more}")
+    else:
+        doubt_ends(found, table.findings)
+    return found
 
 
 def _fill(series: SeriesSet, rule: str, source: str) -> SeriesSet:

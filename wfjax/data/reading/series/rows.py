@@ -58,7 +58,7 @@ def read_rows(table: Table, *, blanks: bool) -> SeriesRows:
     if options.period:
         rows = _added_up(rows, repeated)
     else:
-        advice = "" if timeline.unit == "number" else " (--period adds up the rows of a month, week or quarter)"
+        advice = "" if timeline.unit == "number" else " (--period adds up the rows of a week, month, quarter or year)"
         rows.table.reject(
             repeated,
             lambda row: (
@@ -76,10 +76,13 @@ def _added_up(rows: SeriesRows, repeated: np.ndarray) -> SeriesRows:
     firsts = np.flatnonzero(~repeated)
     counts = np.bincount(rows.periods - rows.periods.min())
     for end, count in {rows.periods.min(): counts[0], rows.periods.max(): counts[-1]}.items():
-        if repeated.any() and count < 0.75 * np.median(counts):
-            rows.table.findings.doubts.append(
-                f"{rows.timeline.label(end)} looks incomplete: it has {count:,} rows, not {np.median(counts):,.0f}."
-            )
+        findings = rows.table.findings
+        doubt = f"{rows.timeline.label(end)} looks incomplete"
+        doubted = any(earlier.startswith(doubt) for earlier in findings.doubts)
+        if repeated.any() and count < 0.75 * np.median(counts) and not doubted:
+            # A forecast starts from the last period, so that one matters most.
+            say = findings.doubt_gravely if end == rows.periods.max() else findings.doubts.append
+            say(f"{doubt}: it has {count:,} rows, not {np.median(counts):,.0f}.")
     return rows.take(firsts)._replace(values=np.add.reduceat(rows.values, firsts))
 
 
