@@ -4,15 +4,14 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
-from wfjax.data.reading.cells.dates import MONTHS, is_date
-from wfjax.data.reading.cells.labels import period_named
+from wfjax.data.reading.cells.dates import is_date
 from wfjax.data.reading.cells.names import DATES, START_DATES, words
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.layouts.loading import load
 from wfjax.data.reading.layouts.outline import NUMBER, Outline, column_mapping
-from wfjax.data.reading.tables import Table, as_text
+from wfjax.data.reading.layouts.years import with_years
+from wfjax.data.reading.tables import Table
 from wfjax.errors import InputError
 
 YEARS = ("year", *(date.replace("_date", "_year") for date in DATES[:-1]))
@@ -37,26 +36,6 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
         columns["date"] = outline.down
     keys = [key for kinds in (EVENT_DATES, START_DATES) for key in [kind for kind in kinds if kind in columns][:1]]
     return with_years(load(outline, columns, keys, findings, whole_days=kind != "series"))
-
-
-def with_years(table: Table) -> Table:
-    """Join a column of years to the column of months, weeks or quarters that goes with it."""
-    for year, date in zip(YEARS, (DATES[-1], *DATES[:-1]), strict=True):
-        if year not in table.frame.columns:
-            continue
-        if date not in table.frame.columns:
-            table = table.renamed(year, date) if set(DATES).isdisjoint(table.frame.columns) else table
-            continue
-        texts, places = table.categories(date)
-        if any(map(is_date, texts[:100])):
-            continue
-        mark = {"week": "W", "quarter": "Q"}.get(period_named(table.header(date)) or "", "")
-        parts = [
-            str(MONTHS.get(text.strip().lower().rstrip("."), text.strip().upper())).removeprefix(mark) for text in texts
-        ]
-        joined = as_text(table.frame[year]).str.strip_chars() + f"-{mark}" + pl.Series(parts, dtype=pl.String)[places]
-        table = replace(table, frame=table.frame.with_columns(joined.alias(date)))
-    return table
 
 
 def first_of(table: Table, *columns: str) -> str | None:

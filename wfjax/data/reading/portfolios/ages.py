@@ -15,10 +15,10 @@ from wfjax.errors import InputError
 
 
 def portfolio_from_ages(table: Table, options: ReadOptions) -> Portfolio:
-    calendar = Calendar("number")
+    calendar = Calendar("number", length=options.period)
     notes = table.findings.notes
-    if options.period not in (None, "month"):
-        raise InputError(f"period: {table.name} is an age table, which has no dates to group")
+    if options.fiscal_start is not None:
+        raise InputError(f"fiscal-start: {table.name} is an age table, which has no dates")
     table = table.take(_good_rows(table, options))
     products, product = read_products(table)
     age = table.counts("age").astype(np.int32)
