@@ -14,7 +14,7 @@ from wfjax.data.reading.cells.labels import part_of_year, says_fiscal, step_of, 
 from wfjax.data.reading.cells.names import DATES, TOTAL, fields_of
 from wfjax.data.reading.columns.short_labels import is_short
 from wfjax.data.reading.layouts.headers import header_key
-from wfjax.data.reading.layouts.pivots import GROUPED, ROW_LABELS, SUMMARY
+from wfjax.data.reading.layouts.pivot_tables import GROUPED, ROW_LABELS, SUMMARY
 from wfjax.data.reading.layouts.years import DATE_OF
 from wfjax.data.reading.sources.sheet import Sheet
 

@@ -27,7 +27,7 @@ from wfjax.data.reading.columns.short_labels import are_dates, is_short, respell
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts.headed import NUMBER, Headed, names_period
 from wfjax.data.reading.layouts.headers import find_header, header_key
-from wfjax.data.reading.layouts.pivots import unpivot
+from wfjax.data.reading.layouts.pivot_tables import unpivot
 from wfjax.data.reading.options import ReadOptions
 from wfjax.data.reading.sources import Source, open_sheets
 from wfjax.errors import InputError
