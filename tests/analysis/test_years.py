@@ -35,7 +35,7 @@ def test_numbered_periods_are_said_to_be_discounted_as_months():
 
 def test_fiscal_years_in_forecasts_backtests_and_alerts():
     claims, sales = tables("FY{}".format)
-    spike = (pl.col("claim_month") == "FY2024") & (pl.col("sale_month") == "FY2022")
+    spike = pl.col("sale_month") == "FY2022"
     portfolio = wfjax.read(claims, sales, warranty=5, fiscal_start=4)
     forecast = wfjax.fit(portfolio).forecast(2).to_frame()
     assert forecast["period"].to_list() == ["FY2025", "FY2026"]

@@ -20,6 +20,7 @@ MONTHLY = " / 2024-01,100,3,4,5 / 2024-02,110,6,7, / 2024-03,120,8,,"
         "Jahr,Units,2022,2023,2024" + BY_DATE,
         "Model Year,Units,1,2,3" + BY_AGE,
         "Model Year,Units,Year 1,Year 2,Year 3" + BY_AGE,
+        "Model Year,Units,1.0,2.0,3.0" + BY_AGE,
         "Sale Year,Units,12,24,36" + BY_AGE,
         "Model Year,Units,1,2,3 / 2023,120,8,, / 2022,110,6,7, / 2021,100,3,4,5",
         "Model Year,Units,1,2,3 / 2023,120,,,8 / 2022,110,,6,7 / 2021,100,3,4,5",

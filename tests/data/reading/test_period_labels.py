@@ -253,6 +253,7 @@ def test_sales_by_an_unexplained_fiscal_year_are_gravely_doubted(read):
         ("Month,2022,2023 / " + " / ".join(f"{n},5,6" for n in range(1, 13)), "2022-01", "2023-12"),
         (",2022,2023,Total / " + " / ".join(f"{name},5,6,11" for name in NAMES), "2022-01", "2023-12"),
         ("Month,Sales 2022,Sales 2023 / " + " / ".join(f"{name},5,6" for name in NAMES), "2022-01", "2023-12"),
+        ("2023,2022,Month / pcs,pcs, / " + " / ".join(f"6,5,{n}.0" for n in range(1, 13)), "2022-01", "2023-12"),
         ("Quarter,2022,2023 / Q1,5,6 / Q2,5,6 / Q3,5, / Q4,5,", "2022-Q1", "2023-Q2"),
         ("Year,Q1,Q2,Q3,Q4 / 2022,5,6,5,6 / 2023,5,,,", "2022-Q1", "2023-Q1"),
         ("Year,1,2,3,4,5,6,7,8,9,10,11,12 / 2022" + ",5" * 12 + " / 2023,6", "2022-01", "2023-01"),

@@ -23,6 +23,7 @@ Jan,,,,8,8,,8
 Grand Total,3,3,10,20,30,,33"""
 CLAIMS = {
     "compact": COMPACT,
+    "with a title and a note": f"Warranty report\n\n{COMPACT}\n\nSource: the claims system",
     "compact with quarters": """Sum of Qty,Column Labels
 ,2023,,2023 Total,2024,,,2024 Total,Grand Total
 ,Qtr4,Qtr4 Total,,Qtr1,,Qtr1 Total
@@ -134,6 +135,7 @@ def test_pivots_of_demand(table, file):
     ("table", "cause"),
     [
         (COMPACT.replace("(blank)\n", "(blank),,,2,,2,,2\n"), r"row 11, column D: Row Labels is '\(blank\)'"),
+        (COMPACT.replace("Nov,", "Nvo,"), "row 7, column B: Row Labels is '2023 Nvo'"),
         ("Row Labels,Sum of Claims / 2023-11,7 / 2023-12,3 / 2024-01,4 / Grand Total,7", "Tabular Form"),
         (",Column Labels / ,Dec-23, / Row Labels,Sum of Qty,Sum of Cost / Nov-23,3,90", "Keep only the count"),
     ],

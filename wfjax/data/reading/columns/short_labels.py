@@ -73,6 +73,8 @@ def _shape(text: str) -> str | None:
         return None
     if (step_of(text) or 0) > 999 or re.fullmatch(r"0\d{3}", text):
         return "digits"
+    if step_of(text) is not None:
+        return None
     if re.fullmatch(r"\d{4}[-/](\d\d|\d{4})", text):
         return "both years" if year_of(text) else None
     if named := NUMBER_AND_NAME.fullmatch(text):
@@ -165,7 +167,8 @@ def _run(labels: list[str], reader: Reader) -> int:
 
 def _is_dense(labels: list[str], reader: Reader) -> bool:
     """Say whether at least half of the labels lead on to another. That leaves room for gaps and slips."""
-    return 2 * _run(labels, reader) >= len(labels)
+    unread = {label.strip() for label in labels if not reader(label.strip())}
+    return 2 * _run(labels, reader) >= len(_numbers(labels, reader)) + len(unread)
 
 
 def _month(year: str, month: int) -> _Period | None:

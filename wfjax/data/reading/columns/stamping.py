@@ -118,13 +118,13 @@ def _refuse_other_calendars(column: Column, stamps: Stamps, *, weeks: bool) -> N
             )
         if re.fullmatch(r"fy ?\d+\W*w(?:k|eek)? ?\d+|w(?:k|eek)? ?\d+\W*fy ?\d+", text):
             raise column.refuse(place, "a fiscal week, whose dates are not known. Give a date in each week")
-    if len(unread) > sum(map(bool, stamps)) and _mostly_short(column.texts):
-        if pairs := [place for place in unread if re.fullmatch(r"\d\d?\W+\w+", column.texts[place].strip())]:
-            raise column.refuse(
-                pairs[0],
-                "which may hold a day or a two-digit year. If the year comes first, give --date-order ymd, and if it "
-                "comes last, --date-order dmy. Days need their year",
-            )
+    pairs = [place for place in unread if re.fullmatch(r"\d\d?\W+\w+", column.texts[place].strip())]
+    if len(pairs) > sum(map(bool, stamps)) and _mostly_short(column.texts):
+        raise column.refuse(
+            pairs[0],
+            "which may hold a day or a two-digit year. If the year comes first, give --date-order ymd, and if it "
+            "comes last, --date-order dmy. Days need their year",
+        )
 
 
 def _fiscal_start(columns: Sequence[Column], read: list[Stamps], findings: Findings) -> int | None:

@@ -85,13 +85,15 @@ class Outline(Headed):
         """The column of `Jan` to `Dec`, or the like, where each other column is a year."""
         if not self.labels or not all(map(year_of, self.label_texts)) or self.has("age", "units"):
             return None
-        for place in range(self.labels[0]):
+        for place in sorted(set(range(len(self.headers))) - {*self.labels, *self.totals}):
             unit = period_named(self.headers[place])
-            numbers = {step_of(cell) or 0 for cell in self.sample(place)}
+            numbers = {step_of(cell) for cell in self.sample(place)} - {None}
             last = {"month": 12, "quarter": 4, "week": 53}.get(unit or "", 12)
-            numbered = numbers <= set(range(1, last + 1)) and (unit is not None or len(numbers) == last)
+            numbered = (
+                bool(numbers) and numbers <= set(range(1, last + 1)) and (unit is not None or len(numbers) == last)
+            )
             named = self.mostly(place, part_of_year) and place != self.fields.get("product")
-            if len(numbers) and (numbered or named):
+            if numbered or named:
                 return place
         return None
 

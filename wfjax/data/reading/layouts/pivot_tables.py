@@ -12,6 +12,7 @@ Rows and columns keep their places, for messages. Those of subtotals are left bl
 
 import re
 from dataclasses import replace
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ SUMMARY = re.compile(r"(sum|count|distinct count|average|min|max) of (.+)", re.I
 GROUPED = re.compile(r"(?:years|quarters|months|days)(?:\d?| \((.+)\))", re.IGNORECASE)
 # Excel's own labels for the rows that have no date, or one outside the groups.
 NO_LABEL = re.compile(r"\((?:blank|leer|vide|en blanco)\)|[<>]\d.*", re.IGNORECASE)
-SUBTOTAL = re.compile(r"(?:.+ )?(?:total|ergebnis)|gesamtergebnis|total g[eé]n[eé]ral", re.IGNORECASE)
+GRAND_TOTAL = re.compile(r"grand total|gesamtergebnis|total g[eé]n[eé]ral", re.IGNORECASE)
+SUBTOTAL = re.compile(rf"(?:.+ )?(?:total|ergebnis)|{GRAND_TOTAL.pattern}", re.IGNORECASE)
 DAY = re.compile(r"(\d\d?)-([^\W\d]{3,4})")
 SEARCHED_ROWS = 20
 DATE_PARTS = ("year", "quarter", "month", "day")
@@ -49,6 +51,12 @@ class Frame(NamedTuple):
     header_row: int
     left: int  # the first column of labels
     values: int  # the first column of numbers
+
+
+class Field(NamedTuple):
+    header: str
+    labels: list[str | None]
+    dated: bool
 
 
 def unpivot(sheet: Sheet, findings: Findings) -> tuple[Sheet, int, list[str]] | None:
@@ -70,11 +78,17 @@ def unpivot(sheet: Sheet, findings: Findings) -> tuple[Sheet, int, list[str]] | 
     headers = above[-1][: frame.values] + _column_headers(above, frame)
     compact = len(columns) == 1 and bool(ROW_LABELS.fullmatch(headers[frame.left]))
     places = list(range(frame.left, frame.values))
-    levels = _spread(columns[0]) if compact else rows
+    levels = _spread(columns[0], has_values) if compact else rows
     paths = _leaves(levels, has_values)
     fields = _fields(paths, ["Row Labels"] * len(levels[0]) if compact else headers[frame.left : frame.values])
     if compact:
-        _check_nesting(sheet, columns[0], paths, cells[str(frame.values)], findings)
+        if sum(field.dated for field in fields) > 1 or _counts_twice(
+            columns[0], paths, cells[str(frame.values)], sheet
+        ):
+            raise InputError(
+                f"{sheet.name}: the rows of this pivot table nest fields that cannot be told apart without their "
+                "indents. In Excel, choose Design, Report Layout, Show in Tabular Form"
+            )
         # The periods stay where they were, and the names get a column of their own.
         fields.sort(key=lambda field: not field.dated)
         places += range(width, width + len(fields) - 1)
@@ -94,12 +108,6 @@ def unpivot(sheet: Sheet, findings: Findings) -> tuple[Sheet, int, list[str]] | 
         return cells[[str(place) for place in wanted if place < cells.width]].slice(start - first)
 
     return replace(sheet, head=head, body=body, is_text=False), frame.header_row, headers
-
-
-class Field(NamedTuple):
-    header: str
-    labels: list[str | None]
-    dated: bool
 
 
 def _find_frame(head: list[list[str]], width: int) -> Frame | None:
@@ -134,7 +142,8 @@ def _find_frame(head: list[list[str]], width: int) -> Frame | None:
 def _is_nested(rows: list[list[str]], left: int, values: int) -> bool:
     """A table with `Sum of Qty` and every label in every row needs no help."""
     grouped = any(map(GROUPED.fullmatch, rows[0][left:values]))
-    return grouped or any(not all(row[left:values]) for row in rows[1:] if any(row[values:]))
+    gapped = [not all(row[left:values]) for row in rows[1:] if any(row[values:])]
+    return grouped or 3 * sum(gapped) > len(gapped)
 
 
 def _check_summary(sheet: Sheet, headers: list[list[str]], frame: Frame, findings: Findings) -> None:
@@ -162,12 +171,20 @@ def _kind(label: str) -> str:
     return "date" if is_date(label) else "name"
 
 
-def _spread(labels: Labels) -> list[Labels]:
+def _spread(labels: Labels, has_values: list[bool]) -> list[Labels]:
     """Give each level of the compact form its own column. A file keeps no indents, so the labels' kinds must tell."""
     kinds = [
         "" if not label or SUBTOTAL.fullmatch(label) or NO_LABEL.fullmatch(label) else _kind(label) for label in labels
     ]
+    # Words below the last numbers are a note.
+    end = max((row for row, filled in enumerate(has_values) if filled), default=len(labels))
+    labels = [label * (row <= end or kinds[row] != "name") for row, label in enumerate(labels)]
+    kinds = [kind * bool(label) for kind, label in zip(kinds, labels, strict=True)]
     levels = list(dict.fromkeys(filter(None, kinds))) or ["name"]
+    if levels[0] != "name" and "name" in levels and 4 * kinds.count("name") <= sum(map(bool, kinds)):
+        # So few are no level of their own, but slips among the dates.
+        levels.remove("name")
+        kinds = [levels[-1] if kind == "name" else kind for kind in kinds]
     rows = []
     level = 0
     for row, (label, kind) in enumerate(zip(labels, kinds, strict=True)):
@@ -205,8 +222,8 @@ def _fields(paths: list[Labels | None], headers: Labels) -> list[Field]:
     groups: list[list[int]] = []
     kinds = []
     for level in range(len(headers)):
-        labels = (path[level] for path in paths if path and path[level] and not NO_LABEL.fullmatch(path[level]))
-        kinds.append(_kind(next(labels, "")))
+        labels = [path[level] for path in paths[:HEAD_ROWS] if path and not NO_LABEL.fullmatch(path[level])]
+        kinds.append(mode(map(_kind, list(filter(None, labels)) or [""])))
         order = (*DATE_PARTS, "date")
         under_year = bool(groups) and kinds[groups[-1][0]] == "year" and kinds[-1] in order
         # Only a field that Excel made is sure to be the year of a full date beside it.
@@ -252,17 +269,12 @@ def _column_headers(above: list[Labels], frame: Frame) -> Labels:
     return headers
 
 
-def _check_nesting(
-    sheet: Sheet, labels: Labels, paths: list[Labels | None], first: pl.Series, findings: Findings
-) -> None:
-    """Two levels of one kind, such as months of claim under months of sale, look like one and would count twice."""
+def _counts_twice(labels: Labels, paths: list[Labels | None], first: pl.Series, sheet: Sheet) -> bool:
+    """Two levels of one kind, such as months of claim under months of sale, look like one."""
     leaves = [tuple(path) for path in paths if path]
-    values = parse_numbers(first.fill_null("").to_list(), findings.options.decimal, sheet.decimal, whole=False).values
-    totals = [value for label, value in zip(labels, values, strict=True) if SUBTOTAL.fullmatch(label)]
+    values = parse_numbers(first.fill_null("").to_list(), None, sheet.decimal, whole=True).values
+    last = max((row for row, label in enumerate(labels) if label), default=0)
+    ends_in_total = GRAND_TOTAL.fullmatch(labels[last])
     added = np.nansum(values[[path is not None for path in paths]])
     # Counts of distinct things add up to a little more than their total.
-    if len(set(leaves)) < len(leaves) or (totals and added > 1.9 * totals[-1] > 0):
-        raise InputError(
-            f"{sheet.name}: the rows of this pivot table nest fields that cannot be told apart without their indents. "
-            "In Excel, choose Design, Report Layout, Show in Tabular Form"
-        )
+    return len(set(leaves)) < len(leaves) or bool(ends_in_total and added > 1.9 * values[last] > 0)
