@@ -85,6 +85,7 @@ def test_rows_with_no_dates_are_put_oldest_first(read, cells):
         (",,2024,, / Sold,Units,Nov,Dec,Jan" + MONTHLY, "labels are not dates or ages"),
         ("Sold,Lot No,1,2,3" + MONTHLY, "holds claims only"),
         ("Sold,Units,1,2,3" + MONTHLY + " /  / Valve / Sold,Units,1,2,3" + MONTHLY, "row 7: a second table starts"),
+        ("Sold,Units,1,2,3" + MONTHLY + " / Month,Qty,0,1,2" + MONTHLY, "row 5: a second table starts"),
         ("Sold,Units,1,2,3" + MONTHLY + " / Sold,Units,1,2,3" + MONTHLY, "row 5: a second table starts"),
         (
             "Model,Sold,Units,Feb-24,Mar-24 / A,Jan-24,9,1,1 / Model,Sold,Units,Mar-24,Apr-24 / B,Feb-24,9,1,1",

@@ -93,6 +93,7 @@ def test_two_digit_years(form, layout, read, cells, file):
         ("2021/22 2022/23 2023/24", "year", "FY2024"),
         ("FY22 FY23 FY24", "year", "FY2024"),
         ("2020-H2 2021-H1 2021-H2", "half-year", "2021-H2"),
+        ("2023-Qtr4 Qtr1-2024 2024-Qtr2", "quarter", "2024-Q2"),
         ("Q4FY23 Q1FY24 Q2FY24", "quarter", "FY2024-Q2"),
         ("2022/23-Q4 2023/24-Q1 2023/24-Q2", "quarter", "FY2024-Q2"),
         ("FY23-P11 FY23-P12 FY24-P01", "month", "FY2024-P01"),

@@ -49,13 +49,15 @@ _OTHER_TIMES = [
 ]
 _WEEKDAY = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? +")
 _TIME = re.compile(TIME_OF_DAY)
+# The commonest form, which spares the search for all the others.
+_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d)[t ]([01]\d|2[0-3]):([0-5]\d):(\d\d)(?:\.\d+)?", re.ASCII)
 _TRIPLE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d\d|\d{4})")
 # The day and the year of such as 23-Jan-15 could change places.
 SHORT_NAMED = re.compile(r"(\d\d)[-/. ]?([a-z]{3,10})[-/. ]?(\d\d)")
 _SEP = r"[-/. ,']*"
 _YEAR = r"(?P<year>\d\d|\d{4})"
 _LONG_YEAR = r"(?P<year>\d{4})"
-_NAME = r"(?P<name>[a-z]{3,10})"
+_NAME = r"(?!qtr|week|fiscal)(?P<name>[a-z]{3,10})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 # A fiscal year that is written with both its calendar years, as FY2023/24 is, goes by the later.
 _FISCAL_YEAR = rf"(?P<fiscal>fy|fiscal(?: year)?){_SEP}(?:(?P<before>\d\d|\d{{4}})[-/])??{_YEAR}"
@@ -186,6 +188,8 @@ def _without_time(text: str) -> tuple[str, int | None]:
         plain = unicodedata.normalize("NFKD", re.sub("[\u2010-\u2015\u2212]", "-", text).replace("\u2019", "'"))
         text = "".join(char for char in plain if not unicodedata.combining(char))
     text = text.strip().lower()
+    if iso := _ISO_TIME.fullmatch(text):
+        return iso[1], (int(iso[2]) * 60 + int(iso[3])) * 60 + int(iso[4])
     if weekday := _WEEKDAY.match(text):
         text = text[weekday.end() :]
     if len(text) > len("2024-03-31"):

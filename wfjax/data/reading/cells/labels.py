@@ -1,6 +1,7 @@
 """What a label says of a period or an age."""
 
 import re
+from functools import lru_cache
 
 from wfjax.data.reading.cells.dates import full_year, is_date, month_named, parse_date
 from wfjax.data.reading.cells.names import words
@@ -20,6 +21,7 @@ def step_of(label: str) -> int | None:
     return int(match[2]) if match else None
 
 
+@lru_cache(maxsize=8192)
 def is_period(label: str) -> bool:
     return len(label) < 40 and (step_of(label) is not None or is_date(label))
 
@@ -65,6 +67,7 @@ def year_of(label: str) -> int | None:
     return stamp.date.year if stamp and stamp.grain == "year" else None
 
 
+@lru_cache(maxsize=8192)
 def part_of_year(label: str) -> tuple[str, int] | None:
     """Return the length and number of a period that is named without its year, such as `Mar`, `Q2` or `P07`."""
     if month := month_named(label):

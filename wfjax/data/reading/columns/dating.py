@@ -114,7 +114,8 @@ class Dating:
         months = np.unique(Calendar().periods(days.astype(np.int64)))
         if len(months) >= 3 and not (np.diff(months) % 3).any() and not len(charted):
             unit = "quarter" if (np.diff(months) % 12).any() else "year"
-            self.findings.doubts.append(
+            doubt = self.findings.doubt_gravely if unit == "year" else self.findings.doubts.append
+            doubt(
                 f"All dates lie whole {unit}s apart, and are read as months with nothing in between. "
                 f"If they stand for {unit}s, give --period {unit}."
             )

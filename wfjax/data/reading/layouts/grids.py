@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from wfjax.data.reading.cells.labels import is_period
+from wfjax.data.reading.cells.names import DATES, fields_of
 from wfjax.data.reading.cells.numerals import NO_VALUE
 from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts.loading import load
@@ -51,8 +52,13 @@ def load_grid(outline: Outline, columns: dict[str, int], across: list[int], find
 def _refuse_second_table(table: Table, outline: Outline, across: list[int], keys: list[str]) -> None:
     """Its rows would pass for more of the first table's, under headers that may not be theirs."""
     down = outline.down or 0
+
+    def is_header(cell: str) -> bool:
+        worded = cell[:1].isalpha() and not any(map(str.isdigit, cell)) and bool(keys)
+        return bool(cell) and (cell == outline.headers[down] or (worded and (*fields_of(cell), "")[0] in DATES))
+
     unbroken = (np.diff(table.row_numbers) == 1).all()
-    if unbroken and all(outline.headers[down] not in table.categories(key)[0] for key in keys):
+    if unbroken and not any(is_header(text) for key in keys for text in table.categories(key)[0]):
         return
     places = list(dict.fromkeys([down, *across[:3]]))
     headers = [outline.headers[place] for place in places]
@@ -64,8 +70,11 @@ def _refuse_second_table(table: Table, outline: Outline, across: list[int], keys
         # Files that were joined end to end repeat their header, and name their products.
         if repeated and table.has("product"):
             continue
+        # Such as a row of units of measure.
+        if outline.sheet.first_row + first + row < table.row_numbers[:1].max(initial=0):
+            continue
         dated = len(cells) > 2 and all(cell and not NUMBER.fullmatch(cell) and is_period(cell) for cell in cells[1:])
-        if repeated or dated or (cells[0] and cells[0] == headers[0]):
+        if repeated or dated or is_header(cells[0]):
             raise InputError(
                 f"{table.name}, row {outline.sheet.first_row + first + row}: a second table starts here, and a sheet "
                 "holds one. Give each product a sheet of its own, or join the tables with a Product column. "

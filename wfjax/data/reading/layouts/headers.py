@@ -60,11 +60,12 @@ def _bare_periods(headers: list[str], mapped: set[str]) -> list[str]:
     """Take off the word that every period has beside it, if it only says what is counted."""
     found = {}
     for place, header in enumerate(headers):
-        matches = (form.fullmatch(header) for form in WORDED if len(header) < 60 and not is_period(header))
+        matches = (form.fullmatch(header) for form in WORDED if len(header) < 60)
         for match in filter(None, matches):
             counted = not {"claims", "units", "count", "value"}.isdisjoint(fields_of(match["word"]))
-            dated = is_date(match["period"]) or (counted and year_of(match["period"]))
-            if dated and (counted or match["word"] == "X") and header_key(header) not in mapped:
+            dated = (counted or match["word"] == "X") and is_date(match["period"])
+            dated = dated or bool(counted and year_of(match["period"]))
+            if dated and header_key(header) not in mapped:
                 found[place] = match
     if len(found) < 2 or len({match["word"] for match in found.values()}) > 1:
         return headers

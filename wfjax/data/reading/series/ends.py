@@ -97,8 +97,8 @@ def doubt_ends(series: SeriesSet, findings: Findings) -> None:
 
 def _before_sudden_zeros(values: np.ndarray) -> np.ndarray:
     """Return the values before the last zeros if demand was steady up to them, and else none."""
-    sold = np.trim_zeros(np.nan_to_num(values), "b")
-    since_launch = np.trim_zeros(sold, "f")
-    if len(since_launch) < LEVEL_PERIODS or since_launch.min() < STEADY_DEMAND:
-        return sold[:0]
-    return sold if sold[-EDGE_PERIODS:].mean() > WITHDRAWAL_SHARE * sold[-LEVEL_PERIODS:].mean() else sold[:0]
+    periods = np.flatnonzero(values >= STEADY_DEMAND)
+    if len(periods) < LEVEL_PERIODS or np.ptp(periods) >= len(periods) or (values[periods[-1] + 1 :] > 0).any():
+        return values[:0]
+    sold = values[: periods[-1] + 1]
+    return sold if sold[-EDGE_PERIODS:].mean() > WITHDRAWAL_SHARE * sold[-LEVEL_PERIODS:].mean() else values[:0]
