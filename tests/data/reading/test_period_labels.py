@@ -235,11 +235,12 @@ def by_year(layout, years, header="Year"):
         (["2022", "2023"], {"fiscal_start": 4}, "FY2022-P01", False),
     ],
 )
+@pytest.mark.filterwarnings("ignore::wfjax.DataWarning")
 def test_years_that_run_from_april(layout, years, options, first, doubted, file):
     text, values = by_year(layout, years)
     found = read_series(file(text), **options)
     assert (span(found)[0], found.values.tolist()) == (first, values)
-    assert any("Doubt" in note for note in found.notes) == doubted
+    assert bool(found.grave_doubts) == doubted
 
 
 def test_sales_by_an_unexplained_fiscal_year_are_gravely_doubted(read):

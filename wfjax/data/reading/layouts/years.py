@@ -141,10 +141,8 @@ def _year_shifts(table: Table, year: str, start: int, stated: int | None) -> lis
     if not (stated or _has_both(example)):
         first = MONTH_NAMES[start - 1].split()[0].title()
         remedy = "write both years, as in 2023/24" if by_end else f"give --fiscal-start {start}"
-        doubt = (
+        table.findings.doubt_gravely(
             f"{table.name}: its years are fiscal, from {first}, and {quoted(example)} is taken for the year in which "
             f"one {'ends' if by_end else 'starts'}. If that is wrong, so are the dates, by a year: {remedy}."
         )
-        # A series has the same forecast under either name, but sales and claims must agree.
-        (table.findings.doubts.append if "value" in table.frame.columns else table.findings.doubt_gravely)(doubt)
     return [(month < start) - (by_end and start > 1) for month in range(1, 13)]
