@@ -25,14 +25,14 @@ from wfjax.data.reading.cells.names import (
 )
 from wfjax.data.reading.columns.short_labels import are_dates, is_short, respell
 from wfjax.data.reading.findings import Findings, some
-from wfjax.data.reading.layouts.headed import NUMBER, Headed, names_period
+from wfjax.data.reading.layouts.headed import NUMBER, SAMPLE, Headed, names_period
 from wfjax.data.reading.layouts.headers import find_header, header_key
 from wfjax.data.reading.layouts.pivot_tables import unpivot
 from wfjax.data.reading.options import ReadOptions
 from wfjax.data.reading.sources import Source, open_sheets
 from wfjax.errors import InputError
 
-__all__ = ["NUMBER", "Outline", "check_mapping", "column_mapping", "open_outlines"]
+__all__ = ["NUMBER", "SAMPLE", "Outline", "check_mapping", "column_mapping", "open_outlines"]
 
 # These could date a sale or a repair, so they serve only where nothing else does.
 PAPERWORK = re.compile(r"(?:order|invoice) (?:date|month)")
