@@ -37,7 +37,7 @@ def period_named(header: str) -> str | None:
         "month": "months?|mis",
         "week": "weeks?|wk|wis",
         "quarter": "quarters?|qtr",
-        "half-year": "half years?",
+        "half-year": "half years?|halves",
         "year": "years",
     }
     return next((unit for unit, pattern in units.items() if re.search(rf"\b({pattern})\b", found)), None)

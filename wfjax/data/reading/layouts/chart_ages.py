@@ -90,7 +90,7 @@ def read_numbered(
         by_age = bool(early_cells)
     if by_age and steps[0] > 1:
         raise InputError(f"{claims.name}: the ages start at {steps[0]}, so the claims at earlier ages are unknown")
-    named = {"age": f"age in {unit}s" if unit else "age"}
+    named = {"age": f"age in {unit}s".replace("half-years", "halves") if unit else "age"}
     if by_age:
         added = {"age": pl.Series(step), "last_age": pl.Series(np.full(len(step), steps[-1]))}
         said = claims.findings.details if stride == 1 else claims.findings.notes
