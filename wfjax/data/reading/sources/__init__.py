@@ -1,7 +1,11 @@
 """Files and frames as sheets of cells, before any header is known.
 
-`open_sheets` picks the reader: `workbooks` (with `sheet_xml`) for spreadsheets, `delimited` (with `decoding`) for text,
-and `native` for frames. Each gives `sheet.Sheet` objects.
+`open_sheets` picks the reader. Each gives `sheet.Sheet` objects, and asks `origin` how much a file may unfold to.
+
+- `delimited` reads text, with `decoding` and `lines`.
+- `workbooks` reads spreadsheets. It first takes a `survey` of each sheet, from `xls`, `ods`, or `xlsx` with
+  `sheet_xml`. The last three parse with `xml_parts`. `merged` then spreads the merged cells.
+- `parquet` reads Parquet, and `native` takes frames.
 """
 
 import os
@@ -10,13 +14,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
 from wfjax.data.reading.findings import Findings, some
-from wfjax.data.reading.limits import MOST_FILE_BYTES, MOST_ROWS
+from wfjax.data.reading.limits import MOST_FILE_BYTES
 from wfjax.data.reading.sources.delimited import read_delimited
 from wfjax.data.reading.sources.native import to_polars
-from wfjax.data.reading.sources.sheet import Sheet, frame_sheet, library_faults, refuse_above
+from wfjax.data.reading.sources.origin import Origin
+from wfjax.data.reading.sources.parquet import read_parquet
+from wfjax.data.reading.sources.sheet import Sheet, frame_sheet, refuse_above
 from wfjax.errors import InputError
 
 Source = Any  # a path, a pandas or Polars frame, or a mapping of frames that stands for a workbook
@@ -62,18 +66,16 @@ def _open_file(path: Path, name: str, findings: Findings) -> list[Sheet]:
     if not path.is_file():
         raise InputError(f"{name}: this is a pipe or a device; save it as a file first")
     findings.files.append(path)
-    refuse_above(path.stat().st_size, MOST_FILE_BYTES, "bytes", name)
+    origin = Origin(path, name, path.stat().st_size)
+    refuse_above(origin.size, MOST_FILE_BYTES, "bytes", name)
     with path.open("rb") as file:
         start = file.read(4)
     if start in (ZIP, OLD_EXCEL):
         from wfjax.data.reading.sources.workbooks import read_workbook
 
-        return read_workbook(path, name, findings, old=start == OLD_EXCEL)
+        return read_workbook(origin, findings, old=start == OLD_EXCEL)
     if start == PARQUET:
-        with library_faults(name, "Parquet"):
-            rows = pl.scan_parquet(path, glob=False)
-            refuse_above(rows.select(pl.len()).collect().item(), MOST_ROWS, "rows", name)
-            return [frame_sheet(rows.collect(), name, 1)]
+        return [read_parquet(origin)]
     if start and path.suffix.lower() in BINARY_SUFFIXES:
         raise InputError(f"{name}: it is damaged, or not a {path.suffix} file")
-    return [read_delimited(path, name, findings)]
+    return [read_delimited(origin, findings)]

@@ -5,7 +5,6 @@ import gzip
 import io
 import re
 from collections.abc import Iterator
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -13,8 +12,20 @@ import polars as pl
 
 from wfjax.data.reading.cells.names import clean, fields_of
 from wfjax.data.reading.findings import Findings
-from wfjax.data.reading.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, MOST_UNPACKED_BYTES
+from wfjax.data.reading.limits import (
+    BLANK_CELLS,
+    BLANK_ROWS,
+    CELLS,
+    MOST_CELLS,
+    MOST_COLUMNS,
+    MOST_ROWS,
+    MOST_UNPACKED_BYTES,
+    ROWS,
+    TEXT_BYTES,
+)
 from wfjax.data.reading.sources.decoding import decode, marked_encoding
+from wfjax.data.reading.sources.lines import Lines, estimate_lines, length_before_blanks, opened
+from wfjax.data.reading.sources.origin import Origin
 from wfjax.data.reading.sources.sheet import HEAD_ROWS, Sheet, library_faults, refuse_above
 from wfjax.errors import InputError
 
@@ -25,12 +36,13 @@ SEPARATORS = {"\t": None, ";": ",", "|": None, ",": "."}
 GZIP = b"\x1f\x8b"
 
 
-def read_delimited(path: Path, name: str, findings: Findings) -> Sheet:
-    with path.open("rb") as file:
+def read_delimited(origin: Origin, findings: Findings) -> Sheet:
+    name = origin.name
+    content, lines = _unpacked(origin)
+    with opened(content) as file:
         start = file.read(SMALL_BYTES)
-    content: Path | bytes = path
-    if len(start) < SMALL_BYTES or not _is_plain(start):
-        content = _as_utf8(path, name, findings)
+    if tidied := len(start) < SMALL_BYTES or not _is_plain(start):
+        content = _as_utf8(content, name, findings)
         start = content[:SMALL_BYTES]
     small = len(start) < SMALL_BYTES
     text = start.decode("utf-8-sig", "ignore")
@@ -45,9 +57,15 @@ def read_delimited(path: Path, name: str, findings: Findings) -> Sheet:
             raise InputError(f"{name}: its first row is longer than {SMALL_BYTES:,} bytes")
     width = max(map(len, head), default=0)
     refuse_above(width, MOST_COLUMNS, "columns", name)
-    slow = partial(_read_slowly, content, separator, name, findings)
+
+    def slow(first: int, places: list[int]) -> pl.DataFrame:
+        data = content if tidied and isinstance(content, bytes) else _as_utf8(content, name, findings)
+        return _read_slowly(data, separator, name, first, places)
 
     def body(first: int, places: list[int], coded: set[int]) -> pl.DataFrame:
+        origin.allow(sum(lines) * len(places), CELLS, "cells or so")
+        if lines.blank * len(places) > BLANK_CELLS.given(lines.filled * len(places)):
+            raise _too_blank(lines, name)
         if len(start) < SMALL_BYTES // 10:
             return slow(first, places)
         # Coded as they stream by, the texts are never held in memory.
@@ -60,7 +78,39 @@ def read_delimited(path: Path, name: str, findings: Findings) -> Sheet:
         refuse_above(cells.height, MOST_ROWS, "rows", name)
         return cells
 
-    return Sheet(name, name, head, body, decimal=SEPARATORS[separator], is_text=True)
+    return Sheet(name, name, head, body, decimal=SEPARATORS[separator], is_text=True, lines=sum(lines))
+
+
+def _unpacked(origin: Origin) -> tuple[Path | bytes, Lines]:
+    """Return the content without a blank end, or its path if that will do. Too many lines are refused here."""
+    with origin.path.open("rb") as file:
+        content = _gunzipped(origin) if file.read(len(GZIP)) == GZIP else origin.path
+    with opened(content) as file:
+        # In a wide encoding, a byte that looks blank may be half of a letter.
+        end = None if marked_encoding(file.read(400)) else length_before_blanks(content)
+        lines = estimate_lines(content, end)
+        if lines.blank > BLANK_ROWS.given(lines.filled):
+            raise _too_blank(lines, origin.name)
+        refuse_above(sum(lines), MOST_ROWS, "rows or so", origin.name)
+        origin.allow(sum(lines), ROWS, "rows or so")
+        file.seek(0)
+        return content if end is None else file.read(end), lines
+
+
+def _too_blank(lines: Lines, name: str) -> InputError:
+    return InputError(f"{name}: it has about {lines.blank:,} blank rows, which is too many to read; delete them")
+
+
+def _gunzipped(origin: Origin) -> bytes:
+    with library_faults(origin.name, "gzip"), gzip.open(origin.path) as file:
+        # A first pass keeps nothing, so that a refusal costs no memory.
+        size = 0
+        while block := file.read(10**7):
+            size += len(block)
+            refuse_above(size, MOST_UNPACKED_BYTES, "bytes or more when unpacked", origin.name)
+            origin.allow(size, TEXT_BYTES, "bytes or more")
+        file.seek(0)
+        return file.read(size)
 
 
 def _is_plain(start: bytes) -> bool:
@@ -69,21 +119,16 @@ def _is_plain(start: bytes) -> bool:
         start[: start.rfind(b"\n") + 1].decode()
     except UnicodeDecodeError:
         return False
-    return not (start.startswith(GZIP) or marked_encoding(start) or re.search(rb'\r[^\n]|[,;\t] +"', start[:20_000]))
+    return not (marked_encoding(start) or re.search(rb'\r[^\n]|[,;\t] +"', start[:20_000]))
 
 
-def _as_utf8(path: Path, name: str, findings: Findings) -> bytes:
-    data = path.read_bytes()
-    if data.startswith(GZIP):
-        with library_faults(name, "gzip"), gzip.open(path) as file:
-            size = sum(map(len, islice(iter(partial(file.read, 10**7), b""), MOST_UNPACKED_BYTES // 10**7 + 1)))
-            refuse_above(size, MOST_UNPACKED_BYTES, "bytes or more when unpacked", name)
-            data = gzip.decompress(data)
+def _as_utf8(content: Path | bytes, name: str, findings: Findings) -> bytes:
+    data = content.read_bytes() if isinstance(content, Path) else content
     text = decode(data, name, findings).rstrip("\x1a\0")
     if "\r" in text:
-        text = (
-            re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text[:1000] else text.replace("\r\n", "\n").replace("\r", "\n")
-        )
+        # A line may have been given its carriage return twice. A run of them is tried from its start alone.
+        text = re.sub(r"\r(?<!\r\r)\r*+\n", "\n", text) if "\r\r" in text[:1000] else text.replace("\r\n", "\n")
+        text = text.replace("\r", "\n")
     if '"' in text:
         text = re.sub(r'(?<=[,;\t]) +"', '"', re.sub(r'" +(?=[,;\t\n]|$)', '"', text))
     return text.encode(errors="replace")
@@ -134,10 +179,7 @@ def _scan(content: Path | bytes, separator: str, width: int, first: int) -> pl.L
     ).slice(1)
 
 
-def _read_slowly(
-    content: Path | bytes, separator: str, name: str, findings: Findings, first: int, places: list[int]
-) -> pl.DataFrame:
-    data = _as_utf8(content, name, findings) if isinstance(content, Path) else content
+def _read_slowly(data: bytes, separator: str, name: str, first: int, places: list[int]) -> pl.DataFrame:
     rows = islice(_rows(data.decode(), separator, name), first, None)
     schema = dict.fromkeys(map(str, places), pl.String)
     parts = [pl.DataFrame(schema=schema)]

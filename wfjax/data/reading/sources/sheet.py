@@ -1,6 +1,8 @@
 """A rectangle of cells."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -26,14 +28,31 @@ class Sheet:
     decimal: str | None = "."  # the mark that such files usually have
     is_text: bool = False  # a row can then have more cells than the header
     has_header: bool = False
+    lines: int = 0  # roughly, of a text file, whose body is not loaded yet
 
 
-def cell_sheet(cells: pl.DataFrame, name: str, file: str, title: str = "") -> Sheet:
-    """`cells` are text, from the first row and column of the sheet."""
+def cell_sheet(cells: pl.DataFrame, name: str, file: str, title: str, money: Mapping[tuple[int, int], str]) -> Sheet:
+    """`cells` are text, from the first row and column of the sheet. `money` has currency signs by row and column."""
     cells.columns = [str(place) for place in range(cells.width)]
-    filled = cells.select(pl.any_horizontal(pl.all().is_not_null()).arg_max()).item() if cells.width else 0
-    cells = cells.slice(filled or 0)
-    return Sheet(name, file, _head(cells), _slicer(cells, 0), 1 + (filled or 0), title)
+    first = min((column.is_not_null().arg_max() or 0 for column in cells if column.count()), default=0)
+    cells = cells.slice(first)
+    head = _head(cells)
+    # The first rows tell what a column means, so they show money as the spreadsheet does.
+    for (row, column), sign in money.items():
+        if 0 <= row - first < len(head) and column < cells.width and (cell := head[row - first][column]):
+            head[row - first][column] = re.sub(r"^(-?)(?=[\d.]+$)", rf"\1{sign}", cell)
+    return Sheet(name, file, head, _slicer(cells, 0), 1 + first, title)
+
+
+def with_cells(cells: pl.DataFrame, texts: Mapping[tuple[int, int], str]) -> pl.DataFrame:
+    """Return the cells with these texts put in, by row and column."""
+    by_column: dict[int, dict[int, str]] = defaultdict(dict)
+    for (row, column), text in sorted(texts.items()):
+        by_column[column][row] = text
+    changed = [
+        cells.to_series(place).clone().scatter(list(new), list(new.values())) for place, new in by_column.items()
+    ]
+    return cells.with_columns(changed) if changed else cells
 
 
 def frame_sheet(frame: pl.DataFrame, name: str, first_row: int) -> Sheet:

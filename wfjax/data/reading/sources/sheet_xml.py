@@ -1,86 +1,153 @@
-"""Two things that fastexcel does not tell: how large a sheet is before it is loaded, and which cells hold errors.
+"""Survey a sheet of an xlsx workbook before it is loaded.
 
-It makes a rectangle up to the last cell, however far off that is, and it gives `#REF!` as a blank, which a chart
-would take for zero.
+Expat parses it. A call into Python for each element would take longer than loading the sheet does, so below the first
+rows it is spared those that are spelled just as spreadsheets write them and can hold nothing to report. Any other
+spelling of a row is only slower.
 """
 
-import posixpath
 import re
-import zipfile
-from typing import NamedTuple
-from xml.etree import ElementTree
+from functools import cache
 
-NO_RESULT = "a formula with no saved result"
-_CELL = rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"'
-_ERROR = re.compile(_CELL + rb'[^>]*t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)')
-_UNCALCULATED = re.compile(_CELL + rb'(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+from wfjax.data.reading.sources.sheet import HEAD_ROWS, column_letter
+from wfjax.data.reading.sources.survey import NO_RESULT, Area, Place, Survey
+from wfjax.data.reading.sources.xml_parts import Archive, Attributes
 
-
-class Survey(NamedTuple):
-    hidden: bool
-    cells: int
-    errors: dict[int, dict[int, str]]  # by column and row
+DIGITS = "0123456789"
+SHARED_TEXT = re.compile(rb' t="s"><v>(\d+)</v>')
 
 
-def survey_xlsx(archive: zipfile.ZipFile) -> dict[str, Survey]:
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    parts = {link.get("Id"): link.get("Target", "") for link in links if link.get("Type", "").endswith("/worksheet")}
-    surveys = {}
-    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet"):
-        if part := parts.get(next((value for key, value in sheet.items() if key.endswith("}id")), None)):
-            xml = archive.read(posixpath.normpath(posixpath.join("/xl", part)).lstrip("/"))
-            surveys[sheet.get("name", "")] = Survey(
-                sheet.get("state", "visible") != "visible", _extent(xml), _errors(xml)
-            )
-    return surveys
+class SheetParser:
+    def __init__(self, archive: Archive, signs: dict[str, str], text_lengths: list[int], *, to_calculate: bool) -> None:
+        self._archive = archive
+        self._signs = signs
+        self._text_lengths = text_lengths
+        self._parser = archive.parser(self._start, self._end, self._text)
+        self._found = Survey()
+        # Some writers give every formula the result 0, and ask the spreadsheet to calculate. Any other result
+        # shows that this one did not.
+        self._zeros: list[Place] | None = [] if to_calculate else None
+        self._first_row: int | None = None
+        self._row = -1
+        self._column = -1
+        self._cell: Attributes = {}
+        self._children: set[str] = set()
+        self._within = ""
+        self._value = ""
+
+    def survey(self, part: str) -> Survey:
+        for block in self._archive.blocks(part):
+            if self._first_row is None or self._row < self._first_row + HEAD_ROWS:
+                self._parser.Parse(block)
+            else:
+                self._parse_but_plain_rows(block)
+        self._parser.Parse(b"", True)
+        self._found.errors |= dict.fromkeys(self._zeros or (), NO_RESULT)
+        return self._found
+
+    def _start(self, tag: str, attributes: Attributes) -> None:
+        self._within = tag
+        if tag == "c":
+            self._cell = attributes
+            self._children.clear()
+            self._value = ""
+            # A cell, or a row, that does not say where it is follows the last one.
+            self._row, self._column = _place(attributes["r"]) if "r" in attributes else (self._row, self._column + 1)
+        elif tag in ("v", "f", "is"):
+            self._children.add(tag)
+        elif tag == "row":
+            self._row = int(attributes["r"]) - 1 if "r" in attributes else self._row + 1
+            self._column = -1
+        elif tag == "mergeCell":
+            first, _, last = attributes["ref"].partition(":")
+            top, left = _place(first)
+            bottom, right = _place(last or first)
+            self._found.merged.append(Area(top, bottom + 1, left, right + 1))
+
+    def _text(self, text: str) -> None:
+        if self._within == "v":
+            self._value = (self._value + text.strip())[:40]
+
+    def _end(self, tag: str) -> None:
+        self._within = ""
+        if tag == "c" and self._children:
+            self._note_cell()
+
+    def _note_cell(self) -> None:
+        found = self._found
+        place = self._row, self._column
+        kind = self._cell.get("t", "n")
+        found.filled += 1
+        found.height = max(found.height, self._row + 1)
+        found.width = max(found.width, self._column + 1)
+        if self._first_row is None:
+            self._first_row = self._row
+        if kind == "e":
+            found.errors[place] = self._value or "#ERROR"
+        elif "f" in self._children:
+            self._note_formula(place, kind)
+        if kind == "s" and self._text_lengths and self._value:
+            found.repeated_text += self._text_lengths[int(self._value)]
+        if (
+            kind == "n"
+            and self._row < self._first_row + HEAD_ROWS
+            and (sign := self._signs.get(self._cell.get("s", "0")))
+        ):
+            found.money[place] = sign
+
+    def _note_formula(self, place: Place, kind: str) -> None:
+        # Only a text can be saved and yet be empty, as the result of `=IF(A1, B1, "")` is.
+        if not (self._value or "is" in self._children or (kind == "str" and "v" in self._children)):
+            self._found.errors[place] = NO_RESULT
+        elif self._value != "0":
+            self._zeros = None
+        elif self._zeros is not None:
+            self._zeros.append(place)
+
+    def _parse_but_plain_rows(self, block: bytes) -> None:
+        found = self._found
+        pieces = _plain_row(found.width, formulas=self._zeros is None).split(block)
+        others = pieces[::3]
+        numbers = list(map(int, pieces[1::3]))
+        for place, other in enumerate(others):
+            if other:
+                self._row = numbers[place - 1] - 1 if place else self._row
+                self._parser.Parse(other)
+        if numbers and not others[-1]:
+            self._row = numbers[-1] - 1
+        parsed = b"".join(others)
+        found.height = max([found.height, *(n for n, filled in zip(numbers, pieces[2::3], strict=True) if filled)])
+        found.filled += block.count(b"</c>") - parsed.count(b"</c>")
+        if self._text_lengths:
+            found.repeated_text += self._text_in(block) - self._text_in(parsed)
+
+    def _text_in(self, xml: bytes) -> int:
+        return sum(map(self._text_lengths.__getitem__, map(int, SHARED_TEXT.findall(xml))))
 
 
-def survey_ods(archive: zipfile.ZipFile) -> dict[str, Survey]:
-    surveys = {}
-    errors = dict[int, dict[int, str]]()
-    row = column = height = width = 0
-    filled = False
-    with archive.open("content.xml") as content:
-        for _, element in ElementTree.iterparse(content):
-            tag = element.tag.rpartition("}")[2]
-            values = {key.rpartition("}")[2]: value for key, value in element.items()}
-            if tag in ("table-cell", "covered-table-cell"):
-                if values.get("value-type") == "error":
-                    errors.setdefault(column, {})[row] = "".join(element.itertext()) or "#ERROR"
-                column += int(values.get("number-columns-repeated", 1))
-                if len(element) or "value-type" in values:
-                    filled = True
-                    width = max(width, column)
-            elif tag == "table-row":
-                row += int(values.get("number-rows-repeated", 1))
-                height = row if filled else height
-                column = 0
-                filled = False
-                element.clear()
-            elif tag == "table":
-                surveys[values.get("name", "")] = Survey(False, height * width, errors)
-                row = 0
-                height = 0
-                width = 0
-                errors = {}
-    return surveys
+@cache
+def _plain_row(width: int, *, formulas: bool) -> re.Pattern[bytes]:
+    """Match a row of saved values in the first `width` columns. The groups are its number, and whether it has any."""
+    last = column_letter(min(width, 26 * 27) - 1)
+    letters = f"[A-{last}]" if len(last) == 1 else f"(?:[A-Z]|{last[0]}[A-{last[1]}]|(?!{last[0]})[A-{last[0]}][A-Z])"
+    formula = r"(?:<f(?: [^<>/]*)?(?:/>|>[^<>]*</f>))?" * formulas
+    values = [
+        r' t="s"><v>\d+</v>',
+        rf'(?: t="[nb]")?>{formula}<v>[^<>\s]+</v>',
+        rf' t="str">{formula}<v>[^<>]*</v>',
+        r' t="inlineStr"><is><t(?: xml:space="preserve")?>[^<>]*</t></is>',
+    ]
+    filled = rf'<c r="{letters}\1"(?: s="\d+"|)(?:{"|".join(values)})</c>'
+    blank = r'<c r="\w+"(?: s="\d+"|)(?: t="n"|) ?/>'
+    return re.compile(rf'<row r="(\d+)"[^<>/]*>(?:{blank})*+(?=(<c)|)(?:{filled}|{blank})*+</row>'.encode())
 
 
-def _extent(xml: bytes) -> int:
-    # Cells that have a style and no value close themselves, and do not count.
-    wide = set(re.findall(rb'c r="([A-Z]{2,3})\d+"[^>/]*>', xml))
-    end = max(xml.rfind(b"</c>"), xml.rfind(b":c>"))
-    last = re.match(rb' r="[A-Z]*(\d+)"', xml[max(xml.rfind(b' r="', 0, end), 0) :][:30]) if end > 0 else None
-    return (max(map(_column, wide), default=25) + 1) * int(last[1]) if last else 0
+def _place(name: str) -> Place:
+    letters = name.rstrip(DIGITS)
+    return int(name[len(letters) :]) - 1, _column(letters)
 
 
-def _errors(xml: bytes) -> dict[int, dict[int, str]]:
-    found = [(*cell, NO_RESULT.encode()) for cell in _UNCALCULATED.findall(xml)] if b"</f>" in xml else []
-    errors: dict[int, dict[int, str]] = {}
-    for letters, row, text in found + (_ERROR.findall(xml) if b't="e"' in xml else []):
-        errors.setdefault(_column(letters), {})[int(row) - 1] = text.decode()
-    return errors
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1
+@cache
+def _column(letters: str) -> int:
+    if not re.fullmatch("[A-Za-z]{1,3}", letters):
+        raise ValueError(f"{letters[:20]!r} is no column")
+    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(letters.upper()[::-1])) - 1
