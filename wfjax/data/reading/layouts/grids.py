@@ -39,6 +39,7 @@ def load_grid(outline: Outline, columns: dict[str, int], across: list[int], find
     if totals := [headers[place] for place in sorted(outline.totals - taken)]:
         findings.details.append(f"{name}: {some(totals)} is taken for a column of totals.")
     keys = [column for column in columns if columns[column] == outline.down]
+    refuse_above((outline.sheet.lines - outline.header_row - 1) * len(across), MOST_CELLS, "cells or so", name)
     table = load(outline, columns | {str(place): place for place in across}, keys, findings)
     refuse_above(len(table) * len(across), MOST_CELLS, "cells", name)
     return replace(table, headers={column: table.headers[column] for column in columns})
