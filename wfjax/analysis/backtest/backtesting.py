@@ -60,6 +60,7 @@ class Backtest(Result):
     _frames: dict[str, pl.DataFrame]
     _kind: FrameKind
     portfolio: Portfolio | None = None  # None for demand series
+    grave_doubts: tuple[str, ...] = ()  # of demand series; a portfolio has its own
 
     def to_frame(self, table: str = "ranking") -> Any:
         """Return one of the tables that `wfjax backtest` writes.

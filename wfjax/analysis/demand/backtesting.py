@@ -102,7 +102,7 @@ def backtest_demand(
         raise InputError("no series has enough history and later values at any origin; try a shorter horizon")
     cases = pl.concat(parts)
     frames, notes = scored(cases, cases.drop("fell_back"), pl.concat(skipped), levels, [*everything.notes, *notes])
-    return Backtest(horizon, levels, tuple(notes), frames, everything.kind)
+    return Backtest(horizon, levels, tuple(notes), frames, everything.kind, None, everything.grave_doubts)
 
 
 def _check_models(models: str | Sequence[str] | None) -> list[str]:
