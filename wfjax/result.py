@@ -1,7 +1,7 @@
 """What every result has: named tables, and the charts, page and workbook that are made from them."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -105,6 +105,19 @@ class Result:
         """Return one of `tables`, which a user has named."""
         tables = self.tables()
         return tables[one_of(name, "table", tables)]
+
+
+def headline_doubts(result: Result) -> list[str]:
+    """Return the doubts that could change the answer much, as its notes spell them. They stand beside its headline."""
+    holders = result, getattr(result, "portfolio", None), getattr(result, "series", None)
+    doubts = (doubt for holder in holders for doubt in getattr(holder, "grave_doubts", ()))
+    return [f"Doubt: {doubt}" for doubt in dict.fromkeys(doubts)]
+
+
+def lesser_notes(result: Result, notes: Iterable[str]) -> list[str]:
+    """Return the notes that do not stand beside the headline."""
+    shown = headline_doubts(result)
+    return [note for note in notes if note not in shown]
 
 
 def _report() -> Any:

@@ -4,7 +4,7 @@
 2. `command` gathers the flags into groups, applies the run's settings, and turns an `InputError` into exit status 2.
    The groups are in `inputs` (with `adjustments`), `models` and `output`, and single shared flags in `options`.
 3. The command's own module, such as `forecast`, calls the library.
-4. `summaries` prints the result through `terminal`, and `output` writes the files.
+4. `output` writes the files, and then `summaries` prints the result through `terminal`.
 """
 
 import gc

@@ -7,8 +7,8 @@ import typer
 from wfjax.cli.inputs import Inputs
 from wfjax.cli.output import Output
 from wfjax.cli.reserve import Cost, number_or_file
-from wfjax.cli.summaries import ROWS_SHOWN
-from wfjax.cli.terminal import figure, print_note, print_result, print_table
+from wfjax.cli.summaries import ROWS_SHOWN, print_headline, print_notes
+from wfjax.cli.terminal import figure, print_table
 
 
 def alerts(
@@ -25,12 +25,12 @@ def alerts(
     options: dict[str, Any] = {"cost": number_or_file(cost), "rank": rank, "false_alarms": false_alarms}
     output.check()
     result = screened(inputs.read(), **options)
-    for note in result.notes:
-        print_note(note)
-    print_result(AlertsView(result).headline())
+    written = output.write(result, inputs, options["cost"])
+    print_notes(result)
+    print_headline(result, AlertsView(result).headline())
     headers = (["Worst batches", "Sold in"], ["Worst periods", "Claimed in"])
     for header, table in zip(headers, result.tables().values(), strict=True):
         if len(table):
             rows = [(*row[:3], *map(figure, row[3:5])) for row in table.head(ROWS_SHOWN).iter_rows()]
             print_table([*header, "First flagged", "Claims", "Expected"], rows)
-    output.write(result, inputs, options["cost"])
+    output.announce(written)

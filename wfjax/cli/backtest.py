@@ -9,8 +9,8 @@ from wfjax.cli.inputs import Gaps, Inputs
 from wfjax.cli.models import ModelSettings, model_option
 from wfjax.cli.options import Levels
 from wfjax.cli.output import Output
-from wfjax.cli.summaries import note_fractions, shown_level
-from wfjax.cli.terminal import print_note, print_result, print_table
+from wfjax.cli.summaries import note_fractions, print_headline, print_notes, shown_level
+from wfjax.cli.terminal import print_result, print_table
 from wfjax.errors import InputError
 from wfjax.wording import counted
 
@@ -52,11 +52,11 @@ def backtest(
         result = _on_claims(inputs, settings, gaps, common)
     else:
         result = _on_series(inputs, settings, common | {"season": season, "gaps": gaps or "error"})
-    for note in result.notes:
-        print_note(note)
+    written = output.write(result, inputs, settings)
+    print_notes(result)
     note_fractions(result.levels)
     _print_ranking(result)
-    output.write(result, inputs, settings)
+    output.announce(written)
 
 
 def _on_claims(inputs: Inputs, settings: ModelSettings, gaps: str | None, common: dict[str, Any]) -> "Backtest":
@@ -90,7 +90,9 @@ def _print_ranking(result: "Backtest") -> None:
     cases = tables["cases"]
     products = counted(cases["product"].n_unique(), "product")
     ahead = counted(result.horizon, "period")
-    print_result(f"{counted(ranking['cases'][0], 'forecast')} of {products}, up to {ahead} ahead. Best first:")
+    print_headline(
+        result, f"{counted(ranking['cases'][0], 'forecast')} of {products}, up to {ahead} ahead. Best first:"
+    )
 
     def shown(value: float | None, form: str) -> str:
         return "" if value is None else format(value, form)

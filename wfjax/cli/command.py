@@ -1,14 +1,16 @@
 """What every command shares: groups of options, the run's settings and the exit status."""
 
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
 from typing import Annotated, Any
 
 import typer
 
 from wfjax.cli.terminal import print_note
-from wfjax.errors import InputError
+from wfjax.errors import DataWarning, InputError
 
 
 def run_option(text: str, **settings: Any) -> Any:
@@ -39,7 +41,7 @@ def as_command(function: Callable[..., None], *, computes: bool = True) -> Calla
         def gather(group: Any) -> Any:
             return group(**{name: values.pop(name) for name in inspect.signature(group).parameters})
 
-        try:
+        with _speaking_plainly():
             gathered = {name: gather(group) for name, group in groups.items()}
             if not computes:
                 return function(**gathered, **values)
@@ -49,12 +51,23 @@ def as_command(function: Callable[..., None], *, computes: bool = True) -> Calla
             use_compilation_cache()
             with running(progress=True, **vars(gather(RunOptions))):
                 function(**gathered, **values)
-        except InputError as error:
-            print_note(f"Error: {error}")
-            raise typer.Exit(2) from None
 
     command.__name__ = function.__name__
     command.__doc__ = function.__doc__
     command.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
+
+
+@contextmanager
+def _speaking_plainly() -> Iterator[None]:
+    """Show no Python warning, and turn bad input into its message and exit status 2."""
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        try:
+            yield
+        except InputError as error:
+            # The grave doubts were kept for a headline that will not come, and they may explain why.
+            for doubt in dict.fromkeys(str(found.message) for found in caught if found.category is DataWarning):
+                print_note(f"Doubt: {doubt}")
+            print_note(f"Error: {error}")
+            raise typer.Exit(2) from None

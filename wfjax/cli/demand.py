@@ -9,8 +9,15 @@ import typer
 from wfjax.cli.inputs import FileOptions, Gaps, data_option
 from wfjax.cli.options import Levels, Seed
 from wfjax.cli.output import Output
-from wfjax.cli.summaries import note_fractions, print_largest, print_models_used, print_total
-from wfjax.cli.terminal import print_note, print_result
+from wfjax.cli.summaries import (
+    note_fractions,
+    print_headline,
+    print_largest,
+    print_models_used,
+    print_notes,
+    total_sentence,
+)
+from wfjax.cli.terminal import print_result
 from wfjax.wording import counted
 
 if TYPE_CHECKING:
@@ -56,19 +63,18 @@ def demand(options: DemandOptions, output: Output) -> None:
     output.check()
     defaulted: dict[str, Any] = {"gaps": options.gaps or "error", "holidays": options.holidays or ()}
     result = forecast_demand(**(vars(options) | options.reading() | defaulted))
-    for note in result.notes:
-        print_note(note)
+    written = output.write(result, options)
+    print_notes(result)
     _print_summary(result, options.horizon)
-    output.write(result, options)
+    output.announce(written)
 
 
 def _print_summary(result: "DemandForecast", horizon: int) -> None:
     tables = result.tables()
     fits = tables["fits"]
     note_fractions(result.levels)
-    print_total(
-        tables["portfolio"], result.levels, f"over {len(fits):,} series in the next {counted(horizon, 'period')}"
-    )
+    what = f"over {len(fits):,} series in the next {counted(horizon, 'period')}"
+    print_headline(result, total_sentence(tables["portfolio"], result.levels, what))
     print_largest(tables["totals"], result.levels, "Most demand", mean="Expected")
     means = {short: fits[name].mean() for name, short in ACCURACIES.items() if name in fits.columns}
     if shown := [f"{short} {value:.2f}%" for short, value in means.items() if isinstance(value, float)]:

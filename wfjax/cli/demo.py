@@ -33,21 +33,24 @@ def _luxury_cars(folder: Path) -> None:
     write_files(folder, {"ages.csv": ages, "ages_at_cutoff.csv": known_then})
 
     def forecast_from(name: str) -> "Forecast":
-        result = fit(read(folder / name, timing="start")).forecast(level=90)
+        return fit(read(folder / name, timing="start")).forecast(level=90)
+
+    def print_outcomes(result: "Forecast") -> None:
         totals = result.to_frame("totals").select("product", "mean", "lo_90", "hi_90")
         rows = [(product, *map(figure, (*figures, outcomes[product]))) for product, *figures in totals.iter_rows()]
         print_table(["", "Expected", "90% from", "to", "What happened"], rows)
-        return result
 
+    matured = forecast_from("ages.csv")
+    written = Output(folder).write(matured)
     print_result(f"1. Real claims on 9,168 luxury cars (Majeske 2003): months 8 to 45, from months 0 to {CARS_CUT_OFF}")
     print_result(f"   wfjax forecast {folder / 'ages.csv'} --timing start --level 90 --out {folder}")
     print_result(f"   These counts are matured: {sum(late.values()):,} of their claims came in after his cut-off.")
-    matured = forecast_from("ages.csv")
+    print_outcomes(matured)
     print_result()
     print_result(f"   From the counts known then (ages_at_cutoff.csv), with a reporting lag of {CARS_LAG} months.")
     print_result("   The paper states no lag. This one was chosen with hindsight, and the forecast depends on it.")
-    forecast_from("ages_at_cutoff.csv")
-    Output(folder).write(matured)
+    print_outcomes(forecast_from("ages_at_cutoff.csv"))
+    Output(folder).announce(written)
 
 
 def _simulated_portfolio(folder: Path) -> None:
@@ -63,9 +66,10 @@ def _simulated_portfolio(folder: Path) -> None:
     print_result(f"   wfjax forecast {claims} --sales {sales} --warranty {COVER} --out {folder}")
     print_result()
     result = fit(read(claims, sales, warranty=COVER).noting("This portfolio is simulated.")).forecast()
+    written = Output(folder).write(result)
     print_summary(result)
     totals = result.to_frame("totals")
     outcome = world.outcome.sum(axis=1)
     held = ((totals["lo_95"].to_numpy() <= outcome) & (outcome <= totals["hi_95"].to_numpy())).mean()
     print_result(f"What happened: {outcome.sum():,} claims. The 95% intervals held for {held:.1%} of the products.")
-    Output(folder).write(result)
+    Output(folder).announce(written)

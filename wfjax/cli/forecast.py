@@ -6,7 +6,7 @@ from wfjax.cli.inputs import Inputs
 from wfjax.cli.models import ModelChoice
 from wfjax.cli.options import Horizon, Levels
 from wfjax.cli.output import Output
-from wfjax.cli.summaries import note_fractions, print_largest, print_models_used, print_total
+from wfjax.cli.summaries import note_fractions, print_headline, print_largest, print_models_used, total_sentence
 from wfjax.cli.terminal import figure, print_note, print_result
 from wfjax.wording import counted
 
@@ -24,8 +24,9 @@ def forecast(inputs: Inputs, output: Output, model: ModelChoice, horizon: Horizo
         check_horizon(horizon)
     output.check()
     result = fit_with(inputs.read(), model.chosen()).forecast(horizon, levels)
+    written = output.write(result, inputs, model)
     print_summary(result)
-    output.write(result, inputs, model)
+    output.announce(written)
 
 
 def print_summary(result: "Forecast") -> None:
@@ -40,7 +41,8 @@ def print_summary(result: "Forecast") -> None:
         listed = counted(portfolio.listed_horizon, "age")
         print_note(f"The age table lists {listed} to forecast. Past a product's listed ages, no units are at risk.")
     periods = counted(result.horizon, portfolio.calendar.period_name)
-    print_total(tables["portfolio"], result.levels, f"{total_noun(portfolio)} in the next {periods}")
+    what = f"{total_noun(portfolio)} in the next {periods}"
+    print_headline(result, total_sentence(tables["portfolio"], result.levels, what))
     if result.moments is not None and not result.moments.units.any():
         print_result("No unit is under cover in that time.")
     if "ibnr" in tables:

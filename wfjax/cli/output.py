@@ -1,7 +1,6 @@
 """Write a command's files whole, or not at all."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
@@ -16,13 +15,8 @@ from wfjax.errors import InputError
 from wfjax.result import Result
 
 if TYPE_CHECKING:
-    import polars as pl
+    from wfjax.writing import Content
 
-# A spreadsheet runs a cell that starts so as a formula, unless it is only a signed number.
-FORMULA = r"^\s*[=+\-@]\s*\S"
-PLAIN_NUMBER = r"^[+-]\d+(\.\d+)?$"
-# Where a spreadsheet splits lines at semicolons or tabs, a formula can also start inside an unquoted name.
-INNER_FORMULA = r"[;\t]\s*[=+\-@]"
 PAGE = "report.html"
 WORKBOOK = "results.xlsx"
 
@@ -33,25 +27,33 @@ class Output:
 
     out: Out
     report: Annotated[bool, typer.Option(help=f"Write {PAGE}, a page to read and hand on.")] = True
-    excel: Annotated[bool, typer.Option("--excel", help=f"Also write all the tables as {WORKBOOK}.")] = False
+    excel: Annotated[
+        bool, typer.Option("--excel", help=f"Also write the tables as {WORKBOOK}, which keeps accented names.")
+    ] = False
 
     def check(self) -> None:
         check_folder(self.out)
 
-    def write(self, result: Result, *sources: object) -> None:
-        """`sources` are paths, or groups of options that hold paths. Those files are never replaced."""
+    def write(self, result: Result, *sources: object) -> list[str]:
+        """Write the files and return their names. Call this before printing, whose reader may go away.
+
+        `sources` are paths, or groups of options that hold paths. Those files are never replaced.
+        """
         from wfjax.report import page_html, workbook
 
-        files: dict[str, pl.DataFrame | str | bytes] = {f"{name}.csv": table for name, table in result.tables().items()}
+        files: dict[str, Content] = {f"{name}.csv": table for name, table in result.tables().items()}
         if self.excel:
             files[WORKBOOK] = workbook(result)
         if self.report:
             files[PAGE] = page_html(result)
         _refuse_to_replace(sources, [self.out / name for name in files])
         write_files(self.out, files)
-        print_result(f"Wrote {', '.join(files)} to {self.out}.")
+        return list(files)
+
+    def announce(self, written: list[str]) -> None:
+        print_result(f"Wrote {', '.join(written)} to {self.out}.")
         for name in (PAGE, WORKBOOK):
-            if name not in files and (self.out / name).exists():
+            if name not in written and (self.out / name).exists():
                 print_note(f"{self.out / name} is left from an earlier run, and does not show these results.")
 
 
@@ -70,32 +72,16 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"--out: cannot write to {folder}, because {existing} is not a writable folder")
 
 
-def write_files(folder: Path, files: "Mapping[str, pl.DataFrame | str | bytes]") -> None:
+def write_files(folder: Path, files: "Mapping[str, Content]") -> None:
     """Write frames as CSV. Earlier files are replaced only once all the new ones are complete."""
+    from wfjax.writing import NotReplacedError, write_together
+
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if taken := [name for name in files if (folder / name).is_dir()]:
             raise InputError(f"--out: {folder / taken[0]} is a folder")
-        with tempfile.TemporaryDirectory(prefix=".wfjax-", dir=folder) as staging:
-            for name, content in files.items():
-                if isinstance(content, str | bytes):
-                    Path(staging, name).write_bytes(content.encode() if isinstance(content, str) else content)
-                else:
-                    _write_csv(content, Path(staging, name))
-            with uninterrupted():
-                for name in files:
-                    os.replace(Path(staging, name), folder / name)
+        write_together(folder, files, uninterrupted)
+    except NotReplacedError as error:
+        raise InputError(f"--out: {error}") from None
     except OSError as error:
         raise InputError(f"--out: cannot write to {folder}: {error.strerror or error}") from None
-
-
-def _write_csv(frame: "pl.DataFrame", path: Path) -> None:
-    """Put an apostrophe before text that a spreadsheet would run. All other text is written as it is."""
-    import polars as pl
-
-    frame = frame.cast({pl.Categorical: pl.String, pl.Enum: pl.String})
-    text = pl.col(pl.String)
-    risky = text.str.contains(FORMULA) & ~text.str.contains(PLAIN_NUMBER)
-    quoted = any(column.any() for column in frame.select(text.str.contains(INNER_FORMULA)))
-    guarded = frame.with_columns(pl.when(risky).then("'" + text).otherwise(text).name.keep())
-    guarded.write_csv(path, quote_style="non_numeric" if quoted else "necessary")

@@ -9,8 +9,8 @@ from wfjax.cli.inputs import Inputs
 from wfjax.cli.models import ModelChoice
 from wfjax.cli.options import Levels
 from wfjax.cli.output import Output
-from wfjax.cli.summaries import note_fractions, print_largest
-from wfjax.cli.terminal import print_note, print_result, print_table
+from wfjax.cli.summaries import note_fractions, print_headline, print_largest, print_notes
+from wfjax.cli.terminal import print_result, print_table
 from wfjax.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,10 +43,10 @@ def reserve(
     stated = number_or_file(cost)
     output.check()
     result = reserve_with(inputs.read(), model.chosen(), stated, Basis(inflation, discount), since, level)
-    for note in result.notes:
-        print_note(note)
+    written = output.write(result, inputs, model, stated)
+    print_notes(result)
     _print_summary(result)
-    output.write(result, inputs, model, stated)
+    output.announce(written)
 
 
 def number_or_file(cost: str | None) -> float | Path | None:
@@ -66,7 +66,8 @@ def _print_summary(result: "Reserve") -> None:
     view = ReserveView(result)
     tables = result.tables()
     note_fractions(result.levels)
-    for sentence in (view.headline(), *view.summary(), *view.changes()):
+    print_headline(result, view.headline())
+    for sentence in (*view.summary(), *view.changes()):
         print_result(sentence)
     print_largest(tables["reserve"], result.levels, "Largest reserves", claims="Claims", mean="Reserve")
     if (tables["fits"]["status"] != "ok").any():

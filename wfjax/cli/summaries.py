@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from wfjax.cli.terminal import figure, print_note, print_result, print_table
+from wfjax.result import Result, headline_doubts, lesser_notes
 
 if TYPE_CHECKING:
     import polars as pl
@@ -22,10 +23,22 @@ def note_fractions(levels: Sequence[float]) -> None:
             print_note(f"Doubt: Levels are in percent, so {level:g} is {level:g}%. Did you mean {100 * level:g}?")
 
 
-def print_total(portfolio: "pl.DataFrame", levels: Sequence[float], what: str) -> None:
+def print_notes(result: Result) -> None:
+    """Print all but the grave doubts, which wait for the headline."""
+    for note in lesser_notes(result, getattr(result, "notes", ())):
+        print_note(note)
+
+
+def print_headline(result: Result, headline: str) -> None:
+    """The grave doubts go with the answer, also into a file or a pipe."""
+    for line in (headline, *headline_doubts(result)):
+        print_result(line)
+
+
+def total_sentence(portfolio: "pl.DataFrame", levels: Sequence[float], what: str) -> str:
     level = shown_level(levels)
     mean, lo, hi = map(figure, portfolio.select("mean", f"lo_{level}", f"hi_{level}").row(-1))
-    print_result(f"Expect {mean} {what} ({level}% interval: {lo} to {hi}).")
+    return f"Expect {mean} {what} ({level}% interval: {lo} to {hi})."
 
 
 def print_largest(totals: "pl.DataFrame", levels: Sequence[float], title: str, **headers: str) -> None:

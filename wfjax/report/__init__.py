@@ -8,7 +8,6 @@
 """
 
 import os
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +16,7 @@ from wfjax.report.excel import workbook
 from wfjax.report.page import notebook_html, page_html
 from wfjax.report.views import view_of
 from wfjax.result import Result
+from wfjax.writing import NotReplacedError, write_together
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -39,6 +39,8 @@ def plot(result: Result, product: str | None, kind: str | None) -> "Figure":
     if kind is None and charts:
         kind = next(iter(charts))
     if kind not in charts:
+        if reason := view.left_out().get(kind or ""):
+            raise InputError(f"kind: there is no {kind!r} chart. {reason}")
         if product is None and (kind is None or kind in each):
             raise InputError(f"product: this chart is of one product, so name one, such as {view.names[0]!r}")
         raise InputError(f"kind: {kind!r} is not one of {', '.join(charts)}")
@@ -51,8 +53,8 @@ def save(path: str | os.PathLike[str], content: bytes) -> None:
     """Write a file whole, or not at all."""
     path = Path(path).expanduser()
     try:
-        with tempfile.TemporaryDirectory(prefix=".wfjax-", dir=path.parent) as staging:
-            Path(staging, "new").write_bytes(content)
-            os.replace(Path(staging, "new"), path)
+        write_together(path.parent, {path.name: content})
+    except NotReplacedError as error:
+        raise InputError(str(error)) from None
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None

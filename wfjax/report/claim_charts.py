@@ -1,6 +1,7 @@
 """The charts of claims: by period, by age, and by sale period and age."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from wfjax.analysis.intervals import Band
 from wfjax.data.portfolio import Portfolio
 from wfjax.report.cells import Cells, explains_cells, load_cells
 from wfjax.report.chart import Chart, Places, Slot, Values
-from wfjax.report.drawing import BLUE, INK, RED, band_values, fan_chart, label_axis, line, period_axis, value_axis
+from wfjax.report.drawing import BLUE, GREY, INK, RED, band_values, fan_chart, label_axis, line, period_axis, value_axis
 from wfjax.report.subjects import Subjects
 
 MOST_AGE_BANDS = 12
@@ -35,12 +36,12 @@ def history_chart(
     known = len(periods) - horizon
 
     def values(places: Places) -> Values:
-        past = subjects.claims_by_period(places)
+        past, partly = subjects.by_period(places)
         # The products of an age table each stop at an age of their own.
         ends = np.array([len(claims) if portfolio.by_age else known for claims in past])
         then = [np.arange(end - len(claims), end) for end, claims in zip(ends, past, strict=True)]
         coming = {} if band is None else band_values(band(places))
-        return {"then": then, "past": past, "ahead": ends[:, None] + np.arange(horizon), **coming}
+        return {"then": then, "past": past, "partly": partly, "ahead": ends[:, None] + np.arange(horizon), **coming}
 
     captions = {
         "The intervals are for the claims that will be counted in each period.": horizon,
@@ -49,7 +50,7 @@ def history_chart(
             portfolio.by_age and len(subjects.names) == 1 and np.ptp(portfolio.lengths)
         ),
     }
-    return fan_chart(
+    fan = fan_chart(
         "Claims so far, and to come" if horizon else "Claims so far",
         " ".join(text for text, applies in captions.items() if applies),
         values,
@@ -58,11 +59,26 @@ def history_chart(
         levels=levels,
         horizon=horizon,
     )
+    return with_unknown_periods(fan, subjects, periods)
+
+
+def with_unknown_periods(fan: Chart, subjects: Subjects, periods: Sequence[str]) -> Chart:
+    """Explain the gaps in a chart by period, and draw apart the sums `partly`, which lack some products."""
+    portfolio = subjects.portfolio
+    if portfolio.window is None:
+        return fan
+    fan = replace(fan, caption=f"{fan.caption} Periods whose claims are unknown are left blank.".strip())
+    if len(subjects.names) == len(subjects.rows) or not np.ptp(portfolio.window, axis=0).any():
+        return fan
+    partly = line("Known products only", Slot("then", periods), Slot("partly"), GREY)
+    return replace(fan, traces=[*fan.traces, partly], layout=fan.layout | {"showlegend": True})
 
 
 def cell_charts(subjects: Subjects, groups: Sequence[Group] = (), *, on_page: bool = True) -> dict[str, Chart]:
     """Return `age`, and `residuals` where there are sale periods. Both rest on one pass over the cells."""
     portfolio = subjects.portfolio
+    if portfolio.unlinked:
+        return {}
     fitted = any(map(explains_cells, groups))
     unit = portfolio.calendar.period_name
     periods = period_names(portfolio)

@@ -23,8 +23,11 @@ def workbook(result: Result) -> bytes:
         summary = book.add_worksheet("summary")
         wrapped = book.add_format({"text_wrap": True})
         summary.set_column(0, 0, 110, wrapped)
-        for row, text in enumerate([view.title, view.headline(), *view.summary(), *view.changes(), *view.notes()]):
-            _write_text(summary, row, 0, text)
+        marked = book.add_format({"text_wrap": True, "bold": True, "bg_color": "#FFF4E0"})
+        doubts = view.doubts()
+        lines = [view.title, view.headline(), *doubts, *view.summary(), *view.changes(), *view.notes()]
+        for row, text in enumerate(lines):
+            _write_text(summary, row, 0, text, marked if text in doubts else wrapped)
         for name, table in view.tables.items():
             for number, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):
                 _add_sheet(book, name if number == 1 else f"{name} {number}", table.slice(first, SHEET_ROWS))
@@ -59,9 +62,9 @@ def _number_format(column: pl.Series) -> str:
     return "#,##0" if (sizes % 1 == 0).all() else "General" if ((sizes > 0) & (sizes < 0.01)).any() else "#,##0.00"
 
 
-def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
+def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> None:
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter would copy such a string into the file as XML.
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style)
     else:
-        sheet.write_string(row, column, text)
+        sheet.write_string(row, column, text, *style)

@@ -25,6 +25,8 @@ def page_html(result: Result) -> str:
     listing = view.listing()
     background = view.background()
     places = _charted(view, listing)
+    if reasons := list(dict.fromkeys(view.left_out().values())):
+        background = [Section("Charts that are left out", reasons), *background]
     if len(places) < len(view.names):
         limit = f"The page has charts for the first {len(places):,} products. From Python, plot() draws any of them."
         background = [*background, Section("Charts", [limit])]

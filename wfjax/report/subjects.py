@@ -1,14 +1,16 @@
 """What a chart can be of: a product, one of its subsystems or strata, or the whole portfolio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from wfjax.analysis.groups import Rows
 from wfjax.data.portfolio import Portfolio
 from wfjax.report.chart import Places
+
+Sums = list[Float[np.ndarray, " period"]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +64,34 @@ class Subjects:
         np.maximum.at(lengths, self.places, self.portfolio.lengths[self.rows])
         return lengths
 
-    def claims_by_period(self, places: Places) -> list[Float[np.ndarray, " period"]]:
-        """Return each one's claims from its launch to the last known period."""
+    def by_period(self, places: Places, amounts: Float[np.ndarray, " claim"] | None = None) -> tuple[Sums, Sums]:
+        """Sum each one's claims, or their `amounts`, by period from its launch to the last known one.
+
+        The first sums are of the periods in which all its claims are known, and the second of those in which only some
+        rows' are. Both are NaN elsewhere.
+        """
+        portfolio = self.portfolio
         rows, owners = self.members(places)
         span = max(self.lengths[places].max(), 1)
-        claims = self.portfolio.claims.of(rows)
-        cells = owners[claims.product] * span + claims.period - self.portfolio.last_period + span - 1
+        claims = (portfolio.claims if amounts is None else replace(portfolio.claims, count=amounts)).of(rows)
+        cells = owners[claims.product] * span + claims.period - portfolio.last_period + span - 1
         counts = np.bincount(cells, claims.count, len(places) * span).reshape(-1, span)
-        return [row[span - max(length, 0) :] for row, length in zip(counts, self.lengths[places], strict=True)]
+        lacking = np.zeros(counts.shape, dtype=bool)
+        present = np.zeros(counts.shape, dtype=bool)
+        if portfolio.window is not None:
+            unknown = unknown_periods(portfolio, span, rows)
+            launched = np.arange(span) >= span - portfolio.lengths[rows, None]
+            np.logical_or.at(lacking, owners, unknown)
+            np.logical_or.at(present, owners, launched & ~unknown)
+
+        def since_launch(shown: Bool[np.ndarray, "place period"]) -> Sums:
+            sums = zip(np.where(shown, counts, np.nan), self.lengths[places], strict=True)
+            return [row[span - max(length, 0) :] for row, length in sums]
+
+        return since_launch(~lacking), since_launch(lacking & present)
+
+
+def unknown_periods(portfolio: Portfolio, span: int, rows: Rows | slice = slice(None)) -> Bool[np.ndarray, "row span"]:
+    """Mark those of the last `span` periods in which a row could have had claims that the data does not hold."""
+    periods = portfolio.last_period + 1 + np.arange(-span, 0)
+    return ~portfolio.in_window(periods, rows) & (periods >= portfolio.launches[rows, None])

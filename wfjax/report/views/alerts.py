@@ -101,6 +101,11 @@ class AlertsView(PortfolioView):
         flags = found.flags
         observed = found.observed[:, -len(periods) :]
         expected = found.expected[:, -len(periods) :]
+        if self.portfolio.window is not None:
+            # A period outside the window, or a batch whose cover lay there, has no count.
+            unseen = (observed == 0) & (expected == 0)
+            observed = np.where(unseen, np.nan, observed)
+            expected = np.where(unseen, np.nan, expected)
         flagged = np.zeros(observed.shape, dtype=bool)
         flagged[flags.row, flags.period - self.portfolio.last_period - 1] = True
 

@@ -11,6 +11,7 @@ from wfjax.errors import InputError
 from wfjax.report.chart import Chart
 from wfjax.report.content import Section, Table
 from wfjax.report.views.trust import input_section
+from wfjax.result import headline_doubts, lesser_notes
 
 
 class View:
@@ -36,6 +37,10 @@ class View:
         """The answer, in one sentence."""
         return repr(self.result).strip("<>")
 
+    def doubts(self) -> list[str]:
+        """Those that could change the answer much."""
+        return headline_doubts(self.result)
+
     def summary(self) -> list[str]:
         return []
 
@@ -57,6 +62,10 @@ class View:
     def product_charts(self) -> dict[str, Chart]:
         return {}
 
+    def left_out(self) -> dict[str, str]:
+        """The usual charts that this data cannot give, by kind, with the reason."""
+        return {}
+
     def background(self) -> list[Section]:
         titled = {name.replace("_", " ").capitalize(): Table.precise(table) for name, table in self.tables.items()}
         sections = [Section(title, table=table) for title, table in titled.items()]
@@ -64,7 +73,7 @@ class View:
 
     def notes(self) -> list[str]:
         """Say how the input was read."""
-        return list(getattr(self.result, "notes", ()))
+        return lesser_notes(self.result, getattr(self.result, "notes", ()))
 
     def main_table(self) -> Table | None:
         """The table that a notebook shows."""

@@ -17,6 +17,7 @@ from wfjax.report.subjects import Subjects
 from wfjax.report.views.base import View
 from wfjax.report.views.changes import change_sections, change_sentences
 from wfjax.report.views.trust import input_section, models_section, sampling_notes, track_record_section
+from wfjax.result import lesser_notes
 from wfjax.wording import counted
 
 TIMINGS = {
@@ -24,6 +25,10 @@ TIMINGS = {
     "spread": "evenly through their sale {0}",
     "end": "at the end of their sale {0}",
 }
+
+GUESSED_AGES = (
+    "Charts by age and by sale period are left out. Many claims have no sale date, so their ages are only guesses."
+)
 
 
 class PortfolioView(View):
@@ -34,6 +39,7 @@ class PortfolioView(View):
         self.portfolio: Portfolio = getattr(result, "portfolio", result)
         self.periods = int(self.portfolio.lengths.max())
         self.unit = self.portfolio.calendar.period_name
+        self.so_far = "Claims so far" if self.portfolio.window is None else "Known claims"
         self.dated = f"known up to {'age ' * self.portfolio.by_age}{self.portfolio.as_of}"
 
     @cached_property
@@ -58,8 +64,11 @@ class PortfolioView(View):
     def product_charts(self) -> dict[str, Chart]:
         return {"history": history_chart(self.subjects), **cell_charts(self.subjects, self.groups)}
 
+    def left_out(self) -> dict[str, str]:
+        return dict.fromkeys(("age", "residuals", "references"), GUESSED_AGES) if self.portfolio.unlinked else {}
+
     def listing(self) -> Section:
-        return self.products_by("Claims so far", self.facts())
+        return self.products_by(self.so_far, self.facts())
 
     def background(self) -> list[Section]:
         return [input_section(self.notes())]
@@ -77,7 +86,8 @@ class PortfolioView(View):
             f"Units enter service {TIMINGS[portfolio.timing].format(self.unit)} (timing '{portfolio.timing}').",
         ]
         own = () if self.result is portfolio else super().notes()
-        return [f"Read {portfolio!r}.", " ".join(terms).strip(), *dict.fromkeys([*portfolio.notes, *own])]
+        notes = lesser_notes(self.result, dict.fromkeys([*portfolio.notes, *own]))
+        return [f"Read {portfolio!r}.", " ".join(terms).strip(), *notes]
 
     def facts(self) -> pl.DataFrame:
         """Return what is known of each of `names`."""
@@ -86,7 +96,10 @@ class PortfolioView(View):
         sold = portfolio.sales.take(portfolio.sales.sale <= portfolio.last_period).totals(len(portfolio.products))
         units = {} if portfolio.rates_only else {"Units": summed(sold, units=True).round()}
         names = pl.Series(self.names, dtype=pl.String)
-        return pl.DataFrame({PRODUCT: names, **units, "Claims so far": summed(portfolio.claim_totals)})
+        first, last = portfolio.known_span
+        unknown = (first > last) & (portfolio.lengths > 0)
+        claims = np.where(summed(~unknown) > 0, summed(portfolio.claim_totals), np.nan)
+        return pl.DataFrame({PRODUCT: names, **units, self.so_far: pl.Series(claims, nan_to_null=True)})
 
     def products_by(self, column: str, frame: pl.DataFrame, *paragraphs: str, **formats: Any) -> Section:
         """The `column` that orders the table, and its interval, come first, where a narrow screen shows them."""
@@ -129,7 +142,7 @@ class FitView(PortfolioView):
     def listing(self) -> Section:
         parameters = self.fits.select(pl.selectors.float() & ~pl.selectors.ends_with("_se"))
         columns = self.by_name(self.fits.select(Model="model", Curve="curve", Status="status").hstack(parameters))
-        return self.products_by("Claims so far", self.facts().hstack(columns), **Table.precise(parameters).formats)
+        return self.products_by(self.so_far, self.facts().hstack(columns), **Table.precise(parameters).formats)
 
     def background(self) -> list[Section]:
         return [track_record_section(self.fit), self.models(), *super().background()]

@@ -13,7 +13,7 @@ from wfjax.report.chart import Chart, Places
 from wfjax.report.claim_charts import history_chart
 from wfjax.report.content import Section, interval_columns
 from wfjax.report.launch_chart import reference_charts
-from wfjax.report.subjects import Subjects
+from wfjax.report.subjects import Subjects, unknown_periods
 from wfjax.report.views.claims import FitView
 from wfjax.wording import counted, figure
 
@@ -34,7 +34,7 @@ class ForecastView(FitView):
         portfolio = self.portfolio
         result = self.result
         sentences = [likely_range(self.tables["portfolio"], result.levels)]
-        if not portfolio.by_age and self.periods >= result.horizon:
+        if not portfolio.by_age and self.periods >= result.horizon and np.isfinite(self._recent).all():
             sentences.append(f"The last {self._span} had {figure(self._recent.sum())}.")
         sentences += largest_share(self.tables["totals"], "the claims to come")
         if (planned := portfolio.sales.sale > portfolio.last_period).any() and portfolio.sales.count[planned].any():
@@ -56,7 +56,8 @@ class ForecastView(FitView):
             return self._band.map(lambda values: values[..., places, :])
 
         fan = history_chart(self.subjects, self.result.horizon, self.result.levels, band)
-        return super().product_charts() | {"history": fan} | reference_charts(self.subjects, self.fit)
+        references = {} if self.portfolio.unlinked else reference_charts(self.subjects, self.fit)
+        return super().product_charts() | {"history": fan} | references
 
     def listing(self) -> Section:
         totals = self.tables["totals"].drop("product")
@@ -64,7 +65,9 @@ class ForecastView(FitView):
         if self.portfolio.parts is not None:
             totals = pl.concat([totals, pl.DataFrame(self.result.totals.columns_with_median(self.result.levels))])
         if not self.portfolio.by_age:
-            facts = facts.with_columns(pl.Series(f"Last {self._span}", self.subjects.summed(self._recent)))
+            facts = facts.with_columns(
+                pl.Series(f"Last {self._span}", self.subjects.summed(self._recent), nan_to_null=True)
+            )
         coming = totals.select(Expected="mean", **interval_columns(max(self.result.levels)))
         about = f"Expected claims and their interval are for the next {self._span}."
         return self.products_by("Expected", facts.hstack(coming).hstack(self.statuses()), about)
@@ -75,9 +78,12 @@ class ForecastView(FitView):
 
     @cached_property
     def _recent(self) -> np.ndarray:
-        claims = self.portfolio.claims
-        recent = claims.period > self.portfolio.last_period - self.result.horizon
-        return np.bincount(claims.product, claims.count * recent, len(self.portfolio.products))
+        """Each row's claims in the last horizon, or NaN where some of those periods are unknown."""
+        portfolio = self.portfolio
+        claims = portfolio.claims
+        first = portfolio.last_period + 1 - self.result.horizon
+        totals = np.bincount(claims.product, claims.count * (claims.period >= first), len(portfolio.products))
+        return np.where(unknown_periods(portfolio, self.result.horizon).any(axis=1), np.nan, totals)
 
     @cached_property
     def _band(self) -> Band:

@@ -10,9 +10,10 @@ from wfjax.analysis.intervals import Band, moment_band
 from wfjax.analysis.mixture import Jump
 from wfjax.analysis.reserve.reserving import Reserve
 from wfjax.report.chart import Chart, Places, Values
-from wfjax.report.claim_charts import history_chart, period_names
+from wfjax.report.claim_charts import history_chart, period_names, with_unknown_periods
 from wfjax.report.content import PRODUCT, Section, Table, formatted, interval_columns, money_format
 from wfjax.report.drawing import band_values, fan_chart
+from wfjax.report.subjects import Subjects
 from wfjax.report.views.claims import FitView
 from wfjax.report.views.forecast import band_of, largest_share, likely_range
 from wfjax.wording import counted, figure
@@ -70,12 +71,13 @@ class ReserveView(FitView):
         levels = self.result.levels
         periods = period_names(portfolio, len(runoff))
         known = len(periods) - len(runoff)
+        whole = Subjects.whole(portfolio)
 
-        def values(_: Places) -> Values:
+        def values(places: Places) -> Values:
             paid = self.result.liability.costs.paid(portfolio, self.result.basis.inflation)
-            past = np.bincount(portfolio.claims.period - portfolio.last_period + known - 1, paid, known)
+            past, partly = whole.by_period(places, paid)
             times = {"then": [np.arange(known)], "ahead": [np.arange(known, len(periods))]}
-            return {"past": [past], **times, **band_values(band_of(runoff, levels, len(runoff)))}
+            return {"past": past, "partly": partly, **times, **band_values(band_of(runoff, levels, len(runoff)))}
 
         what = "Cost" if self.priced else "Claims"
         fan = fan_chart(
@@ -87,6 +89,7 @@ class ReserveView(FitView):
             levels=levels,
             horizon=len(runoff),
         )
+        fan = with_unknown_periods(fan, whole, periods)
         return {"runoff": fan} | {kind: chart for kind, chart in super().overall_charts().items() if kind != "history"}
 
     def findings(self) -> list[Section]:
