@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wfjax.cli.adjustments import AdjustmentOptions
+from wfjax.cli.summaries import print_notes
 from wfjax.cli.terminal import print_note
 from wfjax.errors import InputError
 
@@ -98,6 +99,5 @@ class Inputs(AdjustmentOptions, FileOptions):
             own = "their" if portfolio.timing == "spread" else "its"
             when = "at age 0" if portfolio.by_age else f"in {own} sale period"
             print_note(f"Timing is '{portfolio.timing}', because {some} {when} (--timing changes it).")
-        for note in portfolio.notes:
-            print_note(note)
+        print_notes(portfolio)
         return portfolio

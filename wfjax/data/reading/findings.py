@@ -1,17 +1,17 @@
 """What one reading found: how it took the tables, its doubts, and the bad rows."""
 
-import csv
-import io
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import polars as pl
+
 from wfjax.data.reading.options import ReadOptions
 from wfjax.errors import InputError, warn_of_data
 from wfjax.wording import counted
+from wfjax.writing import write_together
 
 ROWS_SHOWN = 5
 CAUSES_SHOWN = 6
@@ -97,19 +97,14 @@ class Findings:
     def _write(self, path: Path) -> None:
         if path.exists() and any(path.samefile(file) for file in self.files):
             raise InputError(f"skip-bad-rows: {path} is one of the inputs; name a new file to list the bad rows in")
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([BadRow._fields, *(map(_inert, row) for row in self.bad_rows)])
-        partial = path.parent / f".{path.name}.{os.getpid()}"
+        texts = [[str(cell).encode(errors="replace").decode() or None for cell in row] for row in self.bad_rows]
+        rows = pl.DataFrame(texts, dict.fromkeys(BadRow._fields, pl.String), orient="row")
         try:
             # `--skip-bad-rows sales.csv`, typed as if it were a switch, must not cost the user that file.
             if path.is_file() and path.stat().st_size and not _lists_bad_rows(path):
                 raise InputError(f"skip-bad-rows: {path} exists and is no list of bad rows; name a new file")
             path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                partial.write_text(text.getvalue(), encoding="utf-8", errors="replace")
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
+            write_together(path.parent, {path.name: rows})
         except OSError as error:
             raise InputError(f"skip-bad-rows: cannot write {path}: {error.strerror or error}") from None
 
@@ -131,9 +126,4 @@ def quoted(text: str) -> str:
 
 def _lists_bad_rows(path: Path) -> bool:
     with path.open("rb") as file:
-        return ",".join(BadRow._fields).encode() in file.read(100)
-
-
-def _inert(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+        return ",".join(BadRow._fields).encode() in file.read(100).replace(b'"', b"")
