@@ -24,7 +24,7 @@ def test_periods_before_the_window_are_gaps():
     forecast = wfjax.fit(portfolio, "run-rate").forecast(6)
     assert drawn(forecast.plot("A"))["Observed"] == [None, None, None, 6, 8, 10, 12, 14]
     assert drawn(forecast.plot())["Observed"] == [None, None, None, 12, 16, 20, 24, 28]
-    reserve = wfjax.reserve(portfolio, cost=10, model="run-rate")
+    reserve = wfjax.reserve(forecast.fit, cost=10)
     assert drawn(reserve.plot())["Observed"] == [None, None, None, 120, 160, 200, 240, 280]
     assert drawn(wfjax.alerts(portfolio).plot("A", "periods"))["Observed"][:4] == [None, None, None, 6]
 

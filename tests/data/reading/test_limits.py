@@ -2,12 +2,12 @@
 
 import gzip
 import os
-import random
 import subprocess
 import sys
 import zipfile
 
 import polars as pl
+import pyarrow.parquet
 import pytest
 
 import wfjax
@@ -54,12 +54,6 @@ def many_rows(count, cell):
     return "".join(f'<row r="{row}">{cell.format(row)}</row>' for row in range(5, count))
 
 
-def write_parquet(path, rows, **columns):
-    values = {"product": "A", "sale_month": "2024-01", "claim_month": "2024-02", "units": 100} | columns
-    frame = pl.LazyFrame().select(pl.repeat(value, rows).alias(name) for name, value in values.items())
-    frame.sink_parquet(path)
-
-
 @case("reaches row 1,048,576 and column CP", "xlsx")
 def a_stray_cell(path):
     write_xlsx(path, far_row('<c r="CP1048576"><v>1</v></c>'))
@@ -93,10 +87,14 @@ def many_sheets_with_a_stray_cell(path):
 
 @case(READ, "xlsx")
 def huge_declared_sizes(path):
-    texts = '<sst count="4000000000" uniqueCount="4000000000"><si><t>a</t></si></sst>'
     merged = '<mergeCells count="4000000000"><mergeCell ref="F1:XFD1048576"/></mergeCells>'
     rows = far_row('<c r="XFD1048576" s="0"/>')
-    write_xlsx(path, rows, before='<dimension ref="A1:XFD1048576"/>', after=merged, texts=texts)
+    write_xlsx(path, rows, before='<dimension ref="A1:XFD1048576"/>', after=merged)
+
+
+@case("declares 4,000,000,000 texts", "xlsx")
+def a_huge_declared_number_of_texts(path):
+    write_xlsx(path, ROWS, texts='<sst uniqueCount="4000000000"><si><t>a</t></si></sst>')
 
 
 @case("merged cells overlap", "xlsx")
@@ -184,9 +182,9 @@ def a_gzip_of_short_rows(path):
     write_gzip(path, (HEADER + ROW, 1), ("A\n" * 10**6, 45))
 
 
-@case("cannot", "csv.gz")
+@case("a row that is longer", "csv.gz")
 def a_gzip_of_one_long_cell(path):
-    write_gzip(path, (HEADER + ROW * 200, 1), ('" ' * 10**6, 45), ("x", 1))
+    write_gzip(path, (HEADER + ROW * 200, 1), ('"' + " " * 10**6, 90), ("x", 1))
 
 
 @case(READ)
@@ -221,13 +219,15 @@ def parquet_of_100_million_rows(path):
 
 
 @case("Claims:     4,000,000", "parquet")
-def parquet_of_as_many_rows_as_any_file_may_have(path):
-    write_parquet(path, 4_000_000, claims=1)
+def parquet_of_as_many_cells_as_any_file_may_have(path):
+    values = {"product": "A", "sale_month": "2024-01", "claim_month": "2024-02", "units": 100, "claims": 1}
+    pl.LazyFrame().select(pl.repeat(value, 4_000_000).alias(name) for name, value in values.items()).sink_parquet(path)
 
 
 @case("bytes of text", "parquet")
 def parquet_with_a_long_text_in_each_row(path):
-    write_parquet(path, 20_000, product=pl.lit("a" * 100_000, pl.Categorical))
+    texts = pyarrow.DictionaryArray.from_arrays([0] * 100_000, ["a" * 500_000])
+    pyarrow.parquet.write_table(pyarrow.table({"product": texts}), path, store_schema=False)
 
 
 @case("it unfolds to", "parquet")
@@ -276,7 +276,8 @@ def too_many_bytes_in_a_workbook(path):
 
 @case("at most 2,000,000,000", "csv.gz")
 def too_many_bytes_in_a_gzip_file(path):
-    write_gzip(path, (random.Random(0).randbytes(10**5).hex(), 200), ("\n" * 10**7, 200))
+    stored = gzip.compress(bytes(21_000_000), compresslevel=0)
+    path.write_bytes(stored[:-4] + (2 * 10**9 + 1).to_bytes(4, "little"))
 
 
 @case("at most 20,000", "xlsx")

@@ -26,7 +26,7 @@ class Allowance(NamedTuple):
 # For each byte of the file.
 TEXT_BYTES = Allowance(100_000_000, 100)
 XML_BYTES = Allowance(50_000_000, 100)
-XML_ELEMENTS = Allowance(2_000_000, 2)
+XML_ELEMENTS = Allowance(1_000_000, 2)
 ROWS = Allowance(5_000_000, 2)
 CELLS = Allowance(20_000_000, 10)
 SHEET_CELLS = Allowance(3_000_000, 2)  # a spreadsheet's cell takes more memory

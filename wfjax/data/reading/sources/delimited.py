@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 import polars as pl
 
@@ -30,6 +31,7 @@ from wfjax.data.reading.sources.sheet import HEAD_ROWS, Sheet, library_faults, r
 from wfjax.errors import InputError
 
 SMALL_BYTES = 1_000_000
+LONGEST_ROW = 10_000_000  # in bytes, of a gzip file
 ROWS_AT_ONCE = 100_000
 # The decimal mark that goes with each separator. Earlier separators win a tie.
 SEPARATORS = {"\t": None, ";": ",", "|": None, ",": "."}
@@ -41,7 +43,7 @@ def read_delimited(origin: Origin, findings: Findings) -> Sheet:
     content, lines = _unpacked(origin)
     with opened(content) as file:
         start = file.read(SMALL_BYTES)
-    if tidied := len(start) < SMALL_BYTES or not _is_plain(start):
+    if isinstance(content, bytes) or len(start) < SMALL_BYTES or not _is_plain(start):
         content = _as_utf8(content, name, findings)
         start = content[:SMALL_BYTES]
     small = len(start) < SMALL_BYTES
@@ -49,7 +51,8 @@ def read_delimited(origin: Origin, findings: Findings) -> Sheet:
     if re.match(r"\s*(<(\?xml|!doctype|html|table)|%PDF|[\[{]\s*[{\"])", text, re.IGNORECASE):
         raise InputError(f"{name}: this is a web page, XML, JSON or PDF; save the table as CSV or as a workbook")
     separator = _separator(text)
-    head = [[clean(cell) for cell in row] for row in islice(_rows(text, separator, name, strict=small), HEAD_ROWS)]
+    first_rows = islice(_rows(io.StringIO(text, newline=""), separator, name, strict=small), HEAD_ROWS)
+    head = [[clean(cell) for cell in row] for row in first_rows]
     if not small and len(head) < HEAD_ROWS:
         # The sample ends within a row.
         head = head[:-1]
@@ -59,7 +62,7 @@ def read_delimited(origin: Origin, findings: Findings) -> Sheet:
     refuse_above(width, MOST_COLUMNS, "columns", name)
 
     def slow(first: int, places: list[int]) -> pl.DataFrame:
-        data = content if tidied and isinstance(content, bytes) else _as_utf8(content, name, findings)
+        data = content if isinstance(content, bytes) else _as_utf8(content, name, findings)
         return _read_slowly(data, separator, name, first, places)
 
     def body(first: int, places: list[int], coded: set[int]) -> pl.DataFrame:
@@ -102,13 +105,26 @@ def _too_blank(lines: Lines, name: str) -> InputError:
 
 
 def _gunzipped(origin: Origin) -> bytes:
-    with library_faults(origin.name, "gzip"), gzip.open(origin.path) as file:
-        # A first pass keeps nothing, so that a refusal costs no memory.
+    with library_faults(origin.name, "gzip"), origin.path.open("rb") as packed:
+        # The last four bytes state the size, unless the file is cut short or several joined.
+        packed.seek(-4, io.SEEK_END)
+        if (stated := int.from_bytes(packed.read(), "little")) <= TEXT_BYTES.given(origin.size):
+            refuse_above(stated, MOST_UNPACKED_BYTES, "bytes when unpacked (or is cut short)", origin.name)
+        packed.seek(0)
+        file = gzip.GzipFile(fileobj=packed)
+        blocks = []
         size = 0
-        while block := file.read(10**7):
+        while block := file.read(LONGEST_ROW):
             size += len(block)
             refuse_above(size, MOST_UNPACKED_BYTES, "bytes or more when unpacked", origin.name)
             origin.allow(size, TEXT_BYTES, "bytes or more")
+            if len(block) == LONGEST_ROW and b"\n" not in block and b"\r" not in block:
+                raise InputError(f"{origin.name}: it has a row that is longer than {LONGEST_ROW:,} bytes")
+            # A large file is unpacked again once it has passed, so that a refusal costs little memory.
+            if size <= TEXT_BYTES.free:
+                blocks.append(block)
+        if size <= TEXT_BYTES.free:
+            return b"".join(blocks)
         file.seek(0)
         return file.read(size)
 
@@ -130,7 +146,7 @@ def _as_utf8(content: Path | bytes, name: str, findings: Findings) -> bytes:
         text = re.sub(r"\r(?<!\r\r)\r*+\n", "\n", text) if "\r\r" in text[:1000] else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
     if '"' in text:
-        text = re.sub(r'(?<=[,;\t]) +"', '"', re.sub(r'" +(?=[,;\t\n]|$)', '"', text))
+        text = re.sub(r' (?<=[,;\t] ) *+"', '"', re.sub(r'" ++(?=[,;\t\n]|$)', '"', text))
     return text.encode(errors="replace")
 
 
@@ -151,8 +167,8 @@ def _separator(text: str) -> str:
     return max(alike, key=names) if len(alike) > 1 else [*alike, ","][0]
 
 
-def _rows(text: str, separator: str, name: str, *, strict: bool = True) -> Iterator[list[str]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=strict)
+def _rows(text: TextIO, separator: str, name: str, *, strict: bool = True) -> Iterator[list[str]]:
+    reader = csv.reader(text, delimiter=separator, strict=strict)
     count = 0
     try:
         for row in reader:
@@ -180,7 +196,7 @@ def _scan(content: Path | bytes, separator: str, width: int, first: int) -> pl.L
 
 
 def _read_slowly(data: bytes, separator: str, name: str, first: int, places: list[int]) -> pl.DataFrame:
-    rows = islice(_rows(data.decode(), separator, name), first, None)
+    rows = islice(_rows(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=""), separator, name), first, None)
     schema = dict.fromkeys(map(str, places), pl.String)
     parts = [pl.DataFrame(schema=schema)]
     count = 0

@@ -1,14 +1,13 @@
 """Survey the sheets of an ods workbook before it is loaded. One element may stand for many equal rows or cells."""
 
-from wfjax.data.reading.limits import MOST_BAD_ROWS
-from wfjax.data.reading.sources.sheet import HEAD_ROWS, refuse_above
+from wfjax.data.reading.limits import SHEET_CELLS
+from wfjax.data.reading.sources.sheet import HEAD_ROWS
 from wfjax.data.reading.sources.survey import NO_RESULT, Area, Survey
 from wfjax.data.reading.sources.xml_parts import Archive, Attributes, without_prefixes
 
 CONTENT = "content.xml"
 CELLS = ("table-cell", "covered-table-cell")
 SIGNS = {"EUR": "€", "GBP": "£"}
-WIDEST_SHEET = 16_384
 
 
 class OdsParser:
@@ -16,6 +15,7 @@ class OdsParser:
         self._archive = archive
         self._surveys: dict[str, Survey] = {}
         self._found = Survey()
+        self._room = SHEET_CELLS.given(archive.origin.size)
         self._first_row = 0
         self._rows = range(0)
         self._column = 0
@@ -73,12 +73,14 @@ class OdsParser:
         found.height = max(found.height, rows.stop)
         found.width = max(found.width, columns.stop)
         found.repeated_text += count * self._length
+        self._room -= count
+        if self._room < 0:  # the workbook will be refused, so its cells need not be listed
+            return
         kind = self._cell.get("value-type")
         if kind == "error" or (kind is None and "formula" in self._cell and not self._has_children):
-            refuse_above(len(found.errors) + count, 10 * MOST_BAD_ROWS, "error cells", self._archive.origin.name)
             error = (self._shown.strip()[:40] or "#ERROR") if kind else NO_RESULT
             found.errors |= {(row, column): error for row in rows for column in columns}
-        elif kind == "currency" and columns.stop <= WIDEST_SHEET:
+        elif kind == "currency":
             first_rows = range(rows.start, min(rows.stop, self._first_row + HEAD_ROWS))
             sign = SIGNS.get(self._cell.get("currency", ""), "$")
             found.money |= {(row, column): sign for row in first_rows for column in columns}

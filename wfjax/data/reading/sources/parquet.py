@@ -35,9 +35,10 @@ def read_parquet(origin: Origin) -> Sheet:
         origin.allow(sum(column[COLUMN_BYTES] for column in columns), TEXT_BYTES, "bytes")
         frame = scan.collect()
         # A text that many rows share is stored once, and loaded once, but each row's copy would be searched.
-        texts = frame.select(pl.col(pl.String).cast(pl.Binary), pl.col(pl.Binary))
-        lengths = texts.select(pl.all().bin.size().cast(pl.Int64).sum())
-        origin.allow(sum(column.sum() for column in lengths), TEXT_BYTES, "bytes of text")
+        lengths = [column.str.len_bytes() for column in frame if column.dtype == pl.String]
+        lengths += [column.bin.size() for column in frame if column.dtype == pl.Binary]
+        text = sum(int(column.cast(pl.Int64).sum()) for column in lengths)
+        origin.allow(text, TEXT_BYTES, "bytes of text")
         return frame_sheet(frame, origin.name, 1)
 
 

@@ -12,6 +12,7 @@ from wfjax.data.reading.sources.sheet import HEAD_ROWS, column_letter
 from wfjax.data.reading.sources.survey import NO_RESULT, Area, Place, Survey
 from wfjax.data.reading.sources.xml_parts import Archive, Attributes
 
+STEP_BYTES = 4096
 DIGITS = "0123456789"
 SHARED_TEXT = re.compile(rb' t="s"><v>(\d+)</v>')
 
@@ -36,10 +37,12 @@ class SheetParser:
 
     def survey(self, part: str) -> Survey:
         for block in self._archive.blocks(part):
-            if self._first_row is None or self._row < self._first_row + HEAD_ROWS:
-                self._parser.Parse(block)
-            else:
-                self._parse_but_plain_rows(block)
+            done = 0
+            while done < len(block) and (self._first_row is None or self._row < self._first_row + HEAD_ROWS):
+                self._parser.Parse(block[done : done + STEP_BYTES])
+                done += STEP_BYTES
+            if done < len(block):
+                self._parse_but_plain_rows(block[done:])
         self._parser.Parse(b"", True)
         self._found.errors |= dict.fromkeys(self._zeros or (), NO_RESULT)
         return self._found
@@ -129,14 +132,14 @@ def _plain_row(width: int, *, formulas: bool) -> re.Pattern[bytes]:
     """Match a row of saved values in the first `width` columns. The groups are its number, and whether it has any."""
     last = column_letter(min(width, 26 * 27) - 1)
     letters = f"[A-{last}]" if len(last) == 1 else f"(?:[A-Z]|{last[0]}[A-{last[1]}]|(?!{last[0]})[A-{last[0]}][A-Z])"
-    formula = r"(?:<f(?: [^<>/]*)?(?:/>|>[^<>]*</f>))?" * formulas
+    formula = r"(?:<f(?: [^<>/]*+|)(?:/>|>[^<>]*+</f>)|)" * formulas
     values = [
-        r' t="s"><v>\d+</v>',
-        rf'(?: t="[nb]")?>{formula}<v>[^<>\s]+</v>',
+        r' t="s"><v>[0-9]++</v>',
+        rf'(?: t="[nb]"|)>{formula}<v>[-.0-9eE+]++</v>',
         rf' t="str">{formula}<v>[^<>]*</v>',
         r' t="inlineStr"><is><t(?: xml:space="preserve")?>[^<>]*</t></is>',
     ]
-    filled = rf'<c r="{letters}\1"(?: s="\d+"|)(?:{"|".join(values)})</c>'
+    filled = rf'<c r="{letters}\1"(?: s="[0-9]++"|)(?:{"|".join(values)})</c>'
     blank = r'<c r="\w+"(?: s="\d+"|)(?: t="n"|) ?/>'
     return re.compile(rf'<row r="(\d+)"[^<>/]*>(?:{blank})*+(?=(<c)|)(?:{filled}|{blank})*+</row>'.encode())
 

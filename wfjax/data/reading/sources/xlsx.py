@@ -12,6 +12,7 @@ WORKBOOK = "xl/workbook.xml"
 TEXTS = "xl/sharedStrings.xml"
 # The built-in currency and accounting formats, which a file need not spell out.
 CURRENCY_FORMATS = dict.fromkeys(["5", "6", "7", "8", "42", "44"], "$")
+MOST_UNTRUE_TEXTS = 10_000_000
 SHORTEST_CELL = len('<c t="s"><v>0</v></c>')
 
 
@@ -30,6 +31,10 @@ class Xlsx:
                 self.parts[values["name"]] = posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
                 if values.get("state", "visible") != "visible":
                     self.hidden.add(values["name"])
+        # The loader sets aside room for as many texts as the file claims to have, and ends the process if it cannot.
+        stated = archive.root(TEXTS).get("uniqueCount", "") if archive.has(TEXTS) else ""
+        if stated.isdecimal() and int(stated) > max(archive.size(TEXTS), MOST_UNTRUE_TEXTS):
+            raise ValueError(f"it declares {int(stated):,} texts, which it does not have")
         self._sheet_bytes = sum(archive.size(part) for part in self.parts.values() if archive.has(part))
 
     def survey(self, title: str) -> Survey:

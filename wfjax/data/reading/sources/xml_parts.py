@@ -8,7 +8,7 @@ from xml.parsers import expat
 from wfjax.data.reading.limits import XML_ELEMENTS
 from wfjax.data.reading.sources.origin import Origin
 
-BLOCK_BYTES = 2**18
+BLOCK_BYTES = 2**16
 Attributes = dict[str, str]
 
 
@@ -27,9 +27,9 @@ class Archive:
     def size(self, part: str) -> int:
         return self._parts[part.lower()].file_size
 
-    def blocks(self, part: str) -> Iterator[bytes]:
+    def blocks(self, part: str, size: int = BLOCK_BYTES) -> Iterator[bytes]:
         with self._zipped.open(self._parts[part.lower()]) as stream:
-            for block in iter(partial(stream.read, BLOCK_BYTES), b""):
+            for block in iter(partial(stream.read, size), b""):
                 yield block
                 self.origin.allow(self._elements, XML_ELEMENTS, "XML elements or more")
 
@@ -57,6 +57,16 @@ class Archive:
         for block in self.blocks(part):
             parser.Parse(block)
         parser.Parse(b"", True)
+
+    def root(self, part: str) -> Attributes:
+        """Return the attributes of the outermost element."""
+        found: list[Attributes] = []
+        parser = self.parser(lambda _, attributes: found.append(attributes))
+        for block in self.blocks(part, 1024):
+            parser.Parse(block)
+            if found:
+                return found[0]
+        return {}
 
     def elements(self, part: str, *tags: str) -> list[tuple[str, Attributes]]:
         """Return the elements with these names, in order. A part that is not there has none."""
