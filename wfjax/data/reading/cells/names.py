@@ -57,7 +57,7 @@ def words(header: str) -> list[str]:
     return [_SPELLINGS.get(word, word) for word in found if word not in _NOISE]
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)  # the headers of the widest table
 def fields_of(header: str) -> tuple[str, ...]:
     """Return what a header may stand for. `Shipped` is a count or a date, and only its cells can tell."""
     name = " ".join(word for word in words(header) if word not in CUMULATIVE)
