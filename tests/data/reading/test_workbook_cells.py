@@ -1,7 +1,9 @@
 """What a workbook's cells hold besides their values: errors, formulas, money and merging."""
 
 import datetime as dt
+import random
 import re
+import zipfile
 
 import pytest
 import xlsxwriter
@@ -10,6 +12,10 @@ import xlwt
 import wfjax
 from tests.data.reading.raw_books import CHART, MAIN, ods_rows, ods_text, write_ods, write_xlsx, xlsx_rows
 from wfjax import InputError
+from wfjax.data.reading.sources import sheet_xml
+from wfjax.data.reading.sources.origin import Origin
+from wfjax.data.reading.sources.xlsx import Xlsx
+from wfjax.data.reading.sources.xml_parts import Archive
 
 SPELLINGS = {
     "plain": str,
@@ -193,3 +199,32 @@ def test_merged_titles_headers_and_notes_stay_what_they_are(upper, lower, tmp_pa
     merged = [(0, 0, 0, 2), (0, 0, 3, 4), (1, 2, 0, 0), (1, 2, 1, 1), (1, 1, 2, 4), (6, 6, 0, 4)]
     portfolio = wfjax.read(write_book(tmp_path / "a.xlsx", [*top, *CHART[1:], ["Source: ERP"]], merged))
     assert repr(portfolio) == "1 product, 390 repairable units, 21 claims up to 2010-09"
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_passing_over_plain_rows_changes_no_survey(spelling, tmp_path, monkeypatch):
+    plain = [
+        '<c r="{}" s="1" t="n"><v>-1.5E-3</v></c>',
+        '<c r="{}" t="s"><v>1</v></c>',
+        '<c r="{}" t="str"><f>A1</f><v></v></c>',
+        '<c r="{}"><f t="shared" si="0"/><v>2</v></c>',
+        '<c r="{}" t="inlineStr"><is><t>a</t></is></c>',
+        '<c r="{}" s="1"/>',
+    ]
+    draw = random.Random(0)
+    rows = [
+        [draw.choice([*FAULTS] if draw.random() < 0.01 else plain).format(f"{letter}{row}") for letter in "ABCDEFGH"]
+        for row in range(1, 3000)
+    ]
+    rows = [row[: 1 + number // 400] for number, row in enumerate(rows)] + [[plain[-1].format("A3000")]]
+    texts = f"<sst><si><t>a</t></si><si><t>{'b' * 10_000}</t></si></sst>"
+    path = write_xlsx(tmp_path / "a.xlsx", xlsx_rows(rows), texts=texts, respell=SPELLINGS[spelling])
+
+    def survey():
+        with zipfile.ZipFile(path) as zipped:
+            return Xlsx(Archive(zipped, Origin(path, "a", path.stat().st_size))).survey("S0")
+
+    quick = survey()
+    monkeypatch.setattr(sheet_xml, "HEAD_ROWS", 10**6)
+    assert quick == survey()
+    assert (quick.height, quick.width, quick.repeated_text > 10**7, len(quick.errors) > 50) == (2999, 8, True, True)

@@ -1,5 +1,7 @@
 """Survey the sheets of an ods workbook before it is loaded. One element may stand for many equal rows or cells."""
 
+from itertools import product
+
 from wfjax.data.reading.limits import SHEET_CELLS
 from wfjax.data.reading.sources.sheet import HEAD_ROWS
 from wfjax.data.reading.sources.survey import NO_RESULT, Area, Survey
@@ -21,70 +23,74 @@ class OdsParser:
         self._column = 0
         self._cell: Attributes = {}
         self._has_children = False
-        self._length = 0
-        self._shown = ""
+        self._texts: list[str] = []
+        self._spaces = 0
 
     def surveys(self) -> dict[str, Survey]:
         """Return them by title."""
-        self._archive.parse(CONTENT, self._archive.parser(self._start, self._end, self._text))
+        self._archive.parse(CONTENT, self._archive.parser(self._start, self._end, self._texts.append))
         return self._surveys
 
     def _start(self, tag: str, attributes: Attributes) -> None:
-        values = attributes and without_prefixes(attributes)
-        self._has_children = tag not in CELLS
         if tag in CELLS:
-            self._cell = values
-            self._length = len(values.get("string-value", ""))
-            self._shown = ""
-        elif tag == "s":  # a run of spaces
-            self._length += _count(values, "c")
+            self._cell = without_prefixes(attributes)
+            self._has_children = False
+            self._texts.clear()
+            return
+        self._has_children = True
+        if tag == "s":  # a run of spaces
+            self._spaces += _count(without_prefixes(attributes), "c")
         elif tag == "table-row":
-            self._rows = range(self._rows.stop, self._rows.stop + _count(values, "number-rows-repeated"))
+            repeats = _count(without_prefixes(attributes), "number-rows-repeated")
+            self._rows = range(self._rows.stop, self._rows.stop + repeats)
             self._column = 0
         elif tag == "table":
             # Sheets of one name are all loaded, so they are counted together.
-            self._found = self._surveys.setdefault(values.get("name", ""), Survey())
+            self._found = self._surveys.setdefault(without_prefixes(attributes).get("name", ""), Survey())
             self._rows = range(0)
-
-    def _text(self, text: str) -> None:
-        self._length += len(text)
-        self._shown = text
 
     def _end(self, tag: str) -> None:
         if tag not in CELLS:
             return
         cell = self._cell
-        columns = range(self._column, self._column + _count(cell, "number-columns-repeated"))
-        self._column = columns.stop
+        left = self._column
+        self._column += _count(cell, "number-columns-repeated")
         if self._has_children or "value-type" in cell or "value" in cell or "formula" in cell:
-            self._note_cells(columns)
+            self._note_cells(left)
         if "number-rows-spanned" in cell or "number-columns-spanned" in cell:
             bottom = self._rows.start + _count(cell, "number-rows-spanned")
-            right = columns.start + _count(cell, "number-columns-spanned")
-            self._found.merged.append(Area(self._rows.start, bottom, columns.start, right))
+            right = left + _count(cell, "number-columns-spanned")
+            self._found.merged.append(Area(self._rows.start, bottom, left, right))
 
-    def _note_cells(self, columns: range) -> None:
+    def _note_cells(self, left: int) -> None:
         found = self._found
-        rows = self._rows
-        count = len(rows) * len(columns)
+        cell = self._cell
+        count = len(self._rows) * (self._column - left)
+        text = "".join(self._texts)
         if not found.filled:
-            self._first_row = rows.start
+            self._first_row = self._rows.start
+        if self._rows.stop > found.height or self._column > found.width:
+            found.height = max(found.height, self._rows.stop)
+            found.width = max(found.width, self._column)
         found.filled += count
-        found.height = max(found.height, rows.stop)
-        found.width = max(found.width, columns.stop)
-        found.repeated_text += count * self._length
+        found.repeated_text += count * (len(text) + self._spaces + len(cell.get("string-value", "")))
+        self._spaces = 0
         self._room -= count
-        if self._room < 0:  # the workbook will be refused, so its cells need not be listed
-            return
-        kind = self._cell.get("value-type")
-        if kind == "error" or (kind is None and "formula" in self._cell and not self._has_children):
-            error = (self._shown.strip()[:40] or "#ERROR") if kind else NO_RESULT
-            found.errors |= {(row, column): error for row in rows for column in columns}
-        elif kind == "currency":
+        # With no room left the workbook will be refused, so its cells need not be listed.
+        if (kind := cell.get("value-type")) in ("error", "currency", None) and self._room >= 0:
+            self._list_cells(kind, text, range(left, self._column))
+
+    def _list_cells(self, kind: str | None, text: str, columns: range) -> None:
+        rows = self._rows
+        if kind == "currency":
             first_rows = range(rows.start, min(rows.stop, self._first_row + HEAD_ROWS))
             sign = SIGNS.get(self._cell.get("currency", ""), "$")
-            found.money |= {(row, column): sign for row in first_rows for column in columns}
+            self._found.money |= dict.fromkeys(product(first_rows, columns), sign)
+        elif kind == "error":
+            self._found.errors |= dict.fromkeys(product(rows, columns), text.strip()[:40] or "#ERROR")
+        elif "formula" in self._cell and not self._has_children:
+            self._found.errors |= dict.fromkeys(product(rows, columns), NO_RESULT)
 
 
 def _count(values: Attributes, name: str) -> int:
-    return max(int(values.get(name, 1)), 1)
+    return max(int(values[name]), 1) if name in values else 1

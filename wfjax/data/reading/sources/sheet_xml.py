@@ -7,6 +7,7 @@ spelling of a row is only slower.
 
 import re
 from functools import cache
+from itertools import compress
 
 from wfjax.data.reading.sources.sheet import HEAD_ROWS, column_letter
 from wfjax.data.reading.sources.survey import NO_RESULT, Area, Place, Survey
@@ -14,7 +15,8 @@ from wfjax.data.reading.sources.xml_parts import Archive, Attributes
 
 STEP_BYTES = 4096
 DIGITS = "0123456789"
-SHARED_TEXT = re.compile(rb' t="s"><v>(\d+)</v>')
+SHARED_TEXT = re.compile(rb'"s"[^<>]*><(?:\w+:)?v>(\d+)<')
+PREFIX = re.compile(rb"<(\w+:)?worksheet\b")
 
 
 class SheetParser:
@@ -28,6 +30,7 @@ class SheetParser:
         # shows that this one did not.
         self._zeros: list[Place] | None = [] if to_calculate else None
         self._first_row: int | None = None
+        self._prefix = ""
         self._row = -1
         self._column = -1
         self._cell: Attributes = {}
@@ -37,6 +40,8 @@ class SheetParser:
 
     def survey(self, part: str) -> Survey:
         for block in self._archive.blocks(part):
+            if self._first_row is None and (root := PREFIX.search(block)):
+                self._prefix = (root[1] or b"").decode()
             done = 0
             while done < len(block) and (self._first_row is None or self._row < self._first_row + HEAD_ROWS):
                 self._parser.Parse(block[done : done + STEP_BYTES])
@@ -108,18 +113,18 @@ class SheetParser:
 
     def _parse_but_plain_rows(self, block: bytes) -> None:
         found = self._found
-        pieces = _plain_row(found.width, formulas=self._zeros is None).split(block)
+        pieces = _plain_row(found.width, self._prefix, formulas=self._zeros is None).split(block)
         others = pieces[::3]
-        numbers = list(map(int, pieces[1::3]))
-        for place, other in enumerate(others):
-            if other:
-                self._row = numbers[place - 1] - 1 if place else self._row
-                self._parser.Parse(other)
+        numbers = pieces[1::3]
+        for place in compress(range(len(others)), others):
+            self._row = int(numbers[place - 1]) - 1 if place else self._row
+            self._parser.Parse(others[place])
         if numbers and not others[-1]:
-            self._row = numbers[-1] - 1
-        parsed = b"".join(others)
-        found.height = max([found.height, *(n for n, filled in zip(numbers, pieces[2::3], strict=True) if filled)])
-        found.filled += block.count(b"</c>") - parsed.count(b"</c>")
+            self._row = int(numbers[-1]) - 1
+        parsed = b"".join(filter(None, others))
+        found.height = max([found.height, *map(int, compress(numbers, pieces[2::3]))])
+        end = f"</{self._prefix}c>".encode()
+        found.filled += block.count(end) - parsed.count(end)
         if self._text_lengths:
             found.repeated_text += self._text_in(block) - self._text_in(parsed)
 
@@ -128,20 +133,22 @@ class SheetParser:
 
 
 @cache
-def _plain_row(width: int, *, formulas: bool) -> re.Pattern[bytes]:
+def _plain_row(width: int, prefix: str, *, formulas: bool) -> re.Pattern[bytes]:
     """Match a row of saved values in the first `width` columns. The groups are its number, and whether it has any."""
     last = column_letter(min(width, 26 * 27) - 1)
     letters = f"[A-{last}]" if len(last) == 1 else f"(?:[A-Z]|{last[0]}[A-{last[1]}]|(?!{last[0]})[A-{last[0]}][A-Z])"
-    formula = r"(?:<f(?: [^<>/]*+|)(?:/>|>[^<>]*+</f>)|)" * formulas
+    # These letters can spell a style and the types of a number, a truth value and a shared text, but no place or error.
+    attributes = '[ st="0-9nb]*+'
+    formula = "<f(?: [^<>/]*+|)(?:/>|>[^<>]*+</f>)"
     values = [
-        r' t="s"><v>[0-9]++</v>',
-        rf'(?: t="[nb]"|)>{formula}<v>[-.0-9eE+]++</v>',
-        rf' t="str">{formula}<v>[^<>]*</v>',
-        r' t="inlineStr"><is><t(?: xml:space="preserve")?>[^<>]*</t></is>',
+        r"><v>[-.0-9eE+]++</v>",
+        r'(?<=t=")inlineStr"><is><t(?: xml:space="preserve"|)>[^<>]*+</t></is>',
+        *[rf">{formula}<v>[-.0-9eE+]++</v>", rf'(?<=t="st)r">(?:{formula}|)<v>[^<>]*+</v>'] * formulas,
     ]
-    filled = rf'<c r="{letters}\1"(?: s="[0-9]++"|)(?:{"|".join(values)})</c>'
-    blank = r'<c r="\w+"(?: s="\d+"|)(?: t="n"|) ?/>'
-    return re.compile(rf'<row r="(\d+)"[^<>/]*>(?:{blank})*+(?=(<c)|)(?:{filled}|{blank})*+</row>'.encode())
+    filled = rf'<c r="{letters}\1"{attributes}(?:{"|".join(values)})</c>'
+    blank = rf'<c r="\w++"{attributes}/>'
+    row = rf'<row r="(\d+)"[^<>/]*>(?:{blank})*+(?=(<c)|)(?:{filled}|{blank})*+</row>'
+    return re.compile(re.sub("(</?)(?=[a-z])", rf"\g<1>{prefix}", row).encode())
 
 
 def _place(name: str) -> Place:

@@ -1,7 +1,8 @@
 """Workbooks in the old format. Xlrd tells error cells from blank ones, and damage cannot make it end the process."""
 
 import io
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import compress, zip_longest
 from typing import Any
 
 import polars as pl
@@ -11,7 +12,8 @@ from wfjax.data.reading.sources.origin import Origin
 from wfjax.data.reading.sources.sheet import HEAD_ROWS
 from wfjax.data.reading.sources.survey import Area, Survey, currency_sign
 
-BLANKS = (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK)
+BLANKS = bytes([xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK])
+IS_TEXT = bytes(kind == xlrd.XL_CELL_TEXT for kind in range(256))
 
 
 class Xls:
@@ -26,31 +28,27 @@ class Xls:
     def survey(self, title: str) -> Survey:
         sheet = self._book.sheet_by_name(title)
         found = Survey(merged=[Area(*area) for area in sheet.merged_cells])
-        first_rows = 0
-        for row in range(sheet.nrows):
-            kinds = bytes(sheet.row_types(row))
-            if not (width := len(kinds.rstrip(bytes(BLANKS)))):
-                continue
-            found.height = row + 1
-            found.width = max(found.width, width)
-            found.filled += len(kinds) - sum(map(kinds.count, BLANKS))
-            if xlrd.XL_CELL_TEXT in kinds:
-                found.repeated_text += sum(len(value) for value in sheet.row_values(row) if isinstance(value, str))
-            first_rows += 1
-            for column in range(width if first_rows <= HEAD_ROWS else 0):
-                if kinds[column] == xlrd.XL_CELL_NUMBER and (sign := self._signs[sheet.cell_xf_index(row, column)]):
+        kinds = [bytes(sheet.row_types(row)).rstrip(BLANKS) for row in range(sheet.nrows)]
+        rows = list(compress(range(sheet.nrows), kinds))
+        found.height = rows[-1] + 1 if rows else 0
+        found.width = max(map(len, kinds), default=0)
+        found.filled = len(b"".join(kinds).translate(None, BLANKS))
+        for row in rows:
+            found.repeated_text += sum(map(len, compress(sheet.row_values(row), kinds[row].translate(IS_TEXT))))
+        for row in rows[:HEAD_ROWS]:
+            for column, kind in enumerate(kinds[row]):
+                if kind == xlrd.XL_CELL_NUMBER and (sign := self._signs[sheet.cell_xf_index(row, column)]):
                     found.money[row, column] = sign
         return found
 
     def load(self, title: str, survey: Survey) -> pl.DataFrame:
         sheet = self._book.sheet_by_name(title)
-        columns: list[list[str | None]] = [[None] * survey.height for _ in range(survey.width)]
-        for row in range(survey.height):
-            for column, kind, value in zip(columns, sheet.row_types(row), sheet.row_values(row), strict=False):
-                if kind not in BLANKS:
-                    column[row] = self._text(kind, value)
-        self._book.unload_sheet(title)
-        return pl.DataFrame([pl.Series(str(place), column, pl.String) for place, column in enumerate(columns)])
+        rows = range(survey.height)
+        kinds = zip_longest(*map(sheet.row_types, rows))
+        values = zip_longest(*map(sheet.row_values, rows))
+        text = cache(self._text)
+        columns = zip(range(survey.width), kinds, values, strict=False)
+        return pl.DataFrame([pl.Series(str(place), list(map(text, *cells)), pl.String) for place, *cells in columns])
 
     @cached_property
     def _signs(self) -> list[str | None]:
@@ -58,11 +56,13 @@ class Xls:
         formats = {key: currency_sign(found.format_str or "") for key, found in self._book.format_map.items()}
         return [formats.get(style.format_key) for style in self._book.xf_list]
 
-    def _text(self, kind: int, value: Any) -> str | None:
+    def _text(self, kind: int | None, value: Any) -> str | None:
+        if kind == xlrd.XL_CELL_NUMBER:
+            return f"{value:.15g}"
+        if kind == xlrd.XL_CELL_TEXT:
+            return value or None
         if kind == xlrd.XL_CELL_DATE:
             return str(xlrd.xldate_as_datetime(value, self._book.datemode))
         if kind == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code.get(value, "#ERROR")
-        if kind == xlrd.XL_CELL_BOOLEAN:
-            return str(bool(value)).lower()
-        return f"{value:.15g}" if kind == xlrd.XL_CELL_NUMBER else value or None
+        return str(bool(value)).lower() if kind == xlrd.XL_CELL_BOOLEAN else None
