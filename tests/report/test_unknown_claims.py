@@ -43,7 +43,7 @@ def test_a_sum_that_lacks_a_product_is_drawn_apart():
     claims = CLAIMS.filter((pl.col("product") == "A") | (pl.col("claim_month") >= "2024-06"))
     assert drawn(wfjax.read(claims, sales).plot()) == {
         "Observed": [None] * 5 + [20, 24, 28],
-        "Known products only": [None] * 3 + [6, 8] + [None] * 3,
+        "Partial": [None] * 3 + [6, 8] + [None] * 3,
     }
 
 
@@ -57,3 +57,4 @@ def test_guessed_ages_are_not_drawn(tmp_path):
     forecast.to_html(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ("ages are only guesses" in page, "Claim rate by age" in page) == (True, False)
+    assert list(view_of(wfjax.alerts(forecast.portfolio)).product_charts()) == ["periods", "history"]

@@ -70,7 +70,7 @@ def with_unknown_periods(fan: Chart, subjects: Subjects, periods: Sequence[str])
     fan = replace(fan, caption=f"{fan.caption} Periods whose claims are unknown are left blank.".strip())
     if len(subjects.names) == len(subjects.rows) or not np.ptp(portfolio.window, axis=0).any():
         return fan
-    partly = line("Known products only", Slot("then", periods), Slot("partly"), GREY)
+    partly = line("Partial", Slot("then", periods), Slot("partly"), GREY)
     return replace(fan, traces=[*fan.traces, partly], layout=fan.layout | {"showlegend": True})
 
 

@@ -12,7 +12,7 @@ from wfjax.report.chart import Chart, Places, Slot, Values
 from wfjax.report.claim_charts import period_names
 from wfjax.report.content import PRODUCT, Section, Table
 from wfjax.report.drawing import GREY, INK, RED, bars, line, period_axis, value_axis
-from wfjax.report.subjects import Subjects
+from wfjax.report.subjects import Subjects, unknown_periods
 from wfjax.report.views.claims import PortfolioView
 from wfjax.wording import counted, figure
 
@@ -53,9 +53,9 @@ class AlertsView(PortfolioView):
         traces = [bars("Excess claims", Slot("period", periods), Slot("excess"), RED)]
         excess = {"excess": Chart("Excess claims of flagged batches", caption, traces, layout, values)}
         others = super().overall_charts()
-        return (
-            excess | {kind: replace(chart, on_page=False) for kind, chart in others.items()} if len(places) else others
-        )
+        if not len(places) or "excess" in self.left_out():
+            return others
+        return excess | {kind: replace(chart, on_page=False) for kind, chart in others.items()}
 
     def findings(self) -> list[Section]:
         about = {
@@ -79,10 +79,15 @@ class AlertsView(PortfolioView):
 
     def product_charts(self) -> dict[str, Chart]:
         batches, periods = self.result.screened
-        return {
+        if self.portfolio.window is not None:
+            # A batch whose whole cover lay outside the window has no count either.
+            batches = _blanked(batches, (batches.observed == 0) & ~(batches.expected > 0))
+            periods = _blanked(periods, unknown_periods(self.portfolio, periods.observed.shape[1]))
+        charts = {
             "batches": self._flag_chart(batches, "Claims of each batch so far", f"Sale {self.unit}"),
             "periods": self._flag_chart(periods, f"Claims in each calendar {self.unit}", f"Claim {self.unit}"),
         } | {kind: replace(chart, on_page=kind != "history") for kind, chart in super().product_charts().items()}
+        return {kind: chart for kind, chart in charts.items() if kind not in self.left_out()}
 
     def listing(self) -> Section:
         batches, periods = (part.flags for part in self.result.screened)
@@ -101,11 +106,6 @@ class AlertsView(PortfolioView):
         flags = found.flags
         observed = found.observed[:, -len(periods) :]
         expected = found.expected[:, -len(periods) :]
-        if self.portfolio.window is not None:
-            # A period outside the window, or a batch whose cover lay there, has no count.
-            unseen = (observed == 0) & (expected == 0)
-            observed = np.where(unseen, np.nan, observed)
-            expected = np.where(unseen, np.nan, expected)
         flagged = np.zeros(observed.shape, dtype=bool)
         flagged[flags.row, flags.period - self.portfolio.last_period - 1] = True
 
@@ -130,6 +130,11 @@ class AlertsView(PortfolioView):
         ]
         layout = {"xaxis": period_axis(axis, periods), "yaxis": value_axis("Claims"), "barmode": "overlay"}
         return Chart(title, "", traces, layout, values)
+
+
+def _blanked(found: Screened, unknown: np.ndarray) -> Screened:
+    observed, expected = np.where(unknown, np.nan, [found.observed, found.expected])
+    return found._replace(observed=observed, expected=expected)
 
 
 def _flag_table(table: pl.DataFrame, when: str) -> Table:

@@ -26,6 +26,7 @@ TIMINGS = {
     "end": "at the end of their sale {0}",
 }
 
+BY_AGE_OR_SALE = ("age", "residuals", "references", "batches", "excess")
 GUESSED_AGES = (
     "Charts by age and by sale period are left out. Many claims have no sale date, so their ages are only guesses."
 )
@@ -65,7 +66,7 @@ class PortfolioView(View):
         return {"history": history_chart(self.subjects), **cell_charts(self.subjects, self.groups)}
 
     def left_out(self) -> dict[str, str]:
-        return dict.fromkeys(("age", "residuals", "references"), GUESSED_AGES) if self.portfolio.unlinked else {}
+        return dict.fromkeys(BY_AGE_OR_SALE, GUESSED_AGES) if self.portfolio.unlinked else {}
 
     def listing(self) -> Section:
         return self.products_by(self.so_far, self.facts())
