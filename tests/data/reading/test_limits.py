@@ -146,6 +146,12 @@ def a_repeated_cell(path):
     write_ods(path, f'{ods_rows(CHART)}<table:table-row table:number-rows-repeated="1000000">{cells}</table:table-row>')
 
 
+@case("error cells", "ods")
+def a_repeated_error(path):
+    cells = ods_text("#REF!", 'calcext:value-type="error" table:number-columns-repeated="5"')
+    write_ods(path, f'{ods_rows(CHART)}<table:table-row table:number-rows-repeated="590000">{cells}</table:table-row>')
+
+
 @case("bytes of text", "ods")
 def a_repeated_space(path):
     write_ods(path, ods_rows([*CHART, [ods_text('<text:s text:c="2000000000"/>')]]))

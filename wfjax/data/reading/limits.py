@@ -30,6 +30,7 @@ XML_ELEMENTS = Allowance(1_000_000, 2)
 ROWS = Allowance(5_000_000, 2)
 CELLS = Allowance(20_000_000, 10)
 SHEET_CELLS = Allowance(3_000_000, 2)  # a spreadsheet's cell takes more memory
+ERROR_CELLS = Allowance(500_000, 2)  # of an ods workbook, where one element may stand for many
 # For each row, or cell, that is not blank. A spreadsheet has 1,048,576 rows.
 BLANK_ROWS = Allowance(1_100_000, 3)
 BLANK_CELLS = Allowance(10_000_000, 20)

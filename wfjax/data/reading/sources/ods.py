@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from wfjax.data.reading.limits import SHEET_CELLS
+from wfjax.data.reading.limits import ERROR_CELLS, SHEET_CELLS
 from wfjax.data.reading.sources.sheet import HEAD_ROWS
 from wfjax.data.reading.sources.survey import NO_RESULT, Area, Survey
 from wfjax.data.reading.sources.xml_parts import Archive, Attributes, without_prefixes
@@ -25,6 +25,7 @@ class OdsParser:
         self._has_children = False
         self._texts: list[str] = []
         self._spaces = 0
+        self._errors = 0
 
     def surveys(self) -> dict[str, Survey]:
         """Return them by title."""
@@ -86,10 +87,11 @@ class OdsParser:
             first_rows = range(rows.start, min(rows.stop, self._first_row + HEAD_ROWS))
             sign = SIGNS.get(self._cell.get("currency", ""), "$")
             self._found.money |= dict.fromkeys(product(first_rows, columns), sign)
-        elif kind == "error":
-            self._found.errors |= dict.fromkeys(product(rows, columns), text.strip()[:40] or "#ERROR")
-        elif "formula" in self._cell and not self._has_children:
-            self._found.errors |= dict.fromkeys(product(rows, columns), NO_RESULT)
+        elif kind == "error" or ("formula" in self._cell and not self._has_children):
+            self._errors += len(rows) * len(columns)
+            self._archive.origin.allow(self._errors, ERROR_CELLS, "error cells or more")
+            error = (text.strip()[:40] or "#ERROR") if kind else NO_RESULT
+            self._found.errors |= dict.fromkeys(product(rows, columns), error)
 
 
 def _count(values: Attributes, name: str) -> int:

@@ -3,7 +3,7 @@
 import posixpath
 from functools import cached_property
 
-from wfjax.data.reading.limits import TEXT_BYTES
+from wfjax.data.reading.limits import TEXT_BYTES, XML_BYTES
 from wfjax.data.reading.sources.sheet_xml import SheetParser
 from wfjax.data.reading.sources.survey import Survey, currency_sign
 from wfjax.data.reading.sources.xml_parts import Archive, Attributes
@@ -36,6 +36,7 @@ class Xlsx:
         if stated.isdecimal() and int(stated) > max(archive.size(TEXTS), MOST_UNTRUE_TEXTS):
             raise ValueError(f"it declares {int(stated):,} texts, which it does not have")
         self._sheet_bytes = sum(archive.size(part) for part in self.parts.values() if archive.has(part))
+        archive.origin.allow(self._sheet_bytes, XML_BYTES, "bytes")  # several sheets may name one part
 
     def survey(self, title: str) -> Survey:
         parser = SheetParser(self.archive, self._signs, self._text_lengths, to_calculate=self.to_calculate)
