@@ -185,7 +185,7 @@ def test_alerts_judge_batches_by_linked_claims_and_periods_by_all(world, totals)
     found = wfjax.alerts(read(recall, world))
     assert found.to_frame("calendar_alerts")["product", "claim_month"].row(0) == ("P2", "2024-06")
     assert found.to_frame().is_empty()
-    assert any("batches cannot be compared" in note for note in found.notes)
+    assert "no batch was tested" in found.to_html()
     assert wfjax.alerts(read(world.claims, world, **WINDOW)).to_frame("calendar_alerts").is_empty()
 
 

@@ -157,12 +157,7 @@ def _table(portfolio: Portfolio, flags: Flags, costs: Costs, **periods: np.ndarr
 def _notes(portfolio: Portfolio, costs: Costs) -> list[str]:
     notes = costs.notes(portfolio) if costs.known else []
     if (unlinked := portfolio.unlinked_totals.sum()) > 0:
-        every = unlinked == portfolio.claim_totals.sum()
-        notes.append(
-            "No claim has a sale date, so batches cannot be compared. Only the calendar periods are screened."
-            if every
-            else f"Claims with no sale date ({unlinked:,.0f}) count for their calendar period, but for no batch."
-        )
+        notes.append(f"Claims with no sale date ({unlinked:,.0f}) count for their calendar period, but for no batch.")
     sales = portfolio.sales.take((portfolio.sales.count > 0) & (portfolio.sales.sale <= portfolio.last_period))
     with_later = np.unique(sales.product[sales.sale > portfolio.launches[sales.product]])
     if alone := len(portfolio.products) - len(with_later):

@@ -28,6 +28,9 @@ class AlertsView(PortfolioView):
     def headline(self) -> str:
         counts = zip(map(len, self.tables.values()), ("batch", f"calendar {self.unit}"), strict=True)
         found = " and ".join(counted(count, noun) for count, noun in counts if count)
+        if (unlinked := self.portfolio.claims.unlinked).any() and unlinked.all():
+            periods = found or f"No calendar {self.unit}"
+            return f"{periods} had more claims than chance explains. With no sale dates, no batch was tested."
         return f"{found or f'No batch or calendar {self.unit}'} had more claims than chance explains."
 
     def summary(self) -> list[str]:
