@@ -60,6 +60,7 @@ class Backtest(Result):
     _frames: dict[str, pl.DataFrame]
     _kind: FrameKind
     portfolio: Portfolio | None = None  # None for demand series
+    grave_doubts: tuple[str, ...] = ()  # of demand series; a portfolio has its own
 
     def to_frame(self, table: str = "ranking") -> Any:
         """Return one of the tables that `wfjax backtest` writes.
@@ -196,6 +197,8 @@ def backtest(
         notes.append("Claims with no sale date cannot be told apart by cohort, so later sales are taken as known.")
     if portfolio.by_age and not portfolio.rates_only:
         notes.append("The age table's later at_risk is taken as known at each origin.")
+    elif portfolio.age_share is not None and not portfolio.by_age:
+        notes.append("The later units in service are taken as known at each origin.")
     frames, notes = scored(pl.concat(cases), pl.concat(forecasts), pl.concat(skipped), levels, notes)
     return Backtest(horizon, levels, tuple(notes), frames, portfolio.frame_kind, portfolio)
 

@@ -4,10 +4,8 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
-from wfjax.data.reading.cells.dates import MONTHS, is_date, parse_date
-from wfjax.data.reading.cells.labels import period_named
+from wfjax.data.reading.cells.dates import is_date, parse_date
 from wfjax.data.reading.cells.names import (
     DATES,
     MONEY,
@@ -26,7 +24,8 @@ from wfjax.data.reading.layouts.marks import doubt_credits, doubt_marks
 from wfjax.data.reading.layouts.outline import NUMBER, Outline, column_mapping
 from wfjax.data.reading.layouts.pivots import with_labels_filled
 from wfjax.data.reading.layouts.subtotals import without_subtotals
-from wfjax.data.reading.tables import Table, as_text
+from wfjax.data.reading.layouts.years import with_years
+from wfjax.data.reading.tables import Table
 from wfjax.errors import InputError
 
 YEARS = ("year", *(date.replace("_date", "_year") for date in DATES[:-1]))
@@ -89,26 +88,6 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
         doubt_credits(table, UNREAD_AMOUNT, count)
     table = set_aside(table.only(columns), UNREAD_AMOUNT)
     return with_years(with_cost(table, list(costs), count) if costs else table)
-
-
-def with_years(table: Table) -> Table:
-    """Join a column of years to the column of months, weeks or quarters that goes with it."""
-    for year, date in zip(YEARS, (DATES[-1], *DATES[:-1]), strict=True):
-        if year not in table.frame.columns:
-            continue
-        if date not in table.frame.columns:
-            table = table.renamed(year, date) if set(DATES).isdisjoint(table.frame.columns) else table
-            continue
-        texts, places = table.categories(date)
-        if any(map(is_date, texts[:100])):
-            continue
-        mark = {"week": "W", "quarter": "Q"}.get(period_named(table.header(date)) or "", "")
-        parts = [
-            str(MONTHS.get(text.strip().lower().rstrip("."), text.strip().upper())).removeprefix(mark) for text in texts
-        ]
-        joined = as_text(table.frame[year]).str.strip_chars() + f"-{mark}" + pl.Series(parts, dtype=pl.String)[places]
-        table = replace(table, frame=table.frame.with_columns(joined.alias(date)))
-    return table
 
 
 def first_of(table: Table, *columns: str) -> str | None:
