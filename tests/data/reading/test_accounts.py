@@ -171,3 +171,9 @@ def test_unread_columns_of_any_type(file):
     )
     portfolio = wfjax.read(claims.drop("Status"), file(SALES, "sales.csv"), where="Flag=TRUE")
     assert portfolio.claim_totals.tolist() == [5, 10]
+
+
+def test_the_subtotals_of_a_pivot_table_are_in_the_account(file):
+    pivot = "Row Labels,Sum of Qty / 2024,240 / Jan,100 / Feb,140 / Grand Total,240"
+    checked = wfjax.check(file("sale_month,claim_month,claims / 2024-01,2024-02,2"), file(pivot, "sales.csv"))
+    assert account(checked, "sales.csv") == {("used", None): 2, ("skipped", "totals and blank rows"): 2}

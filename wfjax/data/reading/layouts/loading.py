@@ -124,7 +124,9 @@ def load_body(
     if any(map(any, sheet.head[: outline.header_row])):
         findings.details.append(f"{sheet.name}: the header is in row {sheet.first_row + outline.header_row}.")
     side_by_side(table.categories, coded, len(table))
-    margins = _margins(table.only(places.keys() - beside), keys)
+    margins = _margins(
+        table.only(places.keys() - beside), keys, "totals and blank rows" if sheet.is_pivot else "blank rows"
+    )
     if (beyond := f" {BEYOND}") in frame.columns and frame[beyond].count():
         # Such as 1,200 without its quotation marks. Words beside the table are only a note.
         spilled = frame[beyond].str.contains(r"^\s*[\d.]+\s*$").fill_null(False).to_numpy() & ~margins.rows
@@ -146,7 +148,7 @@ def _days(dates: pl.Series) -> pl.Series:
     return dates.dt.date() if dates.dtype == pl.Datetime else dates.cast(pl.String).str.replace(TIME_OF_DAY, "")
 
 
-def _margins(table: Table, keys: list[str]) -> _Margins:
+def _margins(table: Table, keys: list[str], blank_reason: str) -> _Margins:
     suspect = np.zeros(len(table), dtype=bool)
     suspect[:1] = suspect[-LAST_ROWS:] = True
     for key in keys:
@@ -196,7 +198,7 @@ def _margins(table: Table, keys: list[str]) -> _Margins:
             note[place] = True
     note &= ~total & ~blank
     suspects = table.take(rows)
-    suspects.count_out(blank, "blank rows")
+    suspects.count_out(blank, blank_reason)
     suspects.leave_out_noting(total, "totals")
     suspects.leave_out_noting(note, "notes")
     suspect[rows] = blank | total | note

@@ -107,7 +107,7 @@ def unpivot(sheet: Sheet, findings: Findings) -> tuple[Sheet, int, list[str]] | 
     def body(start: int, wanted: list[int], _: set[int]) -> pl.DataFrame:
         return cells[[str(place) for place in wanted if place < cells.width]].slice(start - first)
 
-    return replace(sheet, head=head, body=body, is_text=False), frame.header_row, headers
+    return replace(sheet, head=head, body=body, is_text=False, is_pivot=True), frame.header_row, headers
 
 
 def _find_frame(head: list[list[str]], width: int) -> Frame | None:

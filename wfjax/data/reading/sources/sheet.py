@@ -28,6 +28,7 @@ class Sheet:
     decimal: str | None = "."  # the mark that such files usually have
     is_text: bool = False  # a row can then have more cells than the header
     has_header: bool = False
+    is_pivot: bool = False  # its subtotals have been made blank
     lines: int = 0  # roughly, of a text file, whose body is not loaded yet
 
 
