@@ -7,6 +7,7 @@ from wfjax.data.reading.cells.names import MONEY, says_each, says_part_of_cost, 
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.layouts.outline import NUMBER, SAMPLE, Outline
 
+MOST_WATCHED = 200  # more than any export has columns of labels
 UNREAD_AMOUNT = "amount"
 PLAIN_AMOUNT = re.compile(r"(?:net |gross |invoice |line |claim )?(?:amount|amt|value|paid)")
 
@@ -39,7 +40,7 @@ def unread_amount(outline: Outline, taken: set[int]) -> dict[str, int]:
     return {UNREAD_AMOUNT: found[0]} if found and found[0] not in taken else {}
 
 
-def label_places(outline: Outline, taken: set[int]) -> list[int]:
+def label_places(outline: Outline, taken: set[int], findings: Findings) -> list[int]:
     """Return the unread columns that may sort the rows into kinds. Numbers, dates and free text would only be slow."""
     places = []
     for place, header in enumerate(outline.headers):
@@ -49,4 +50,9 @@ def label_places(outline: Outline, taken: set[int]) -> list[int]:
         figures = outline.mostly(place, lambda cell: NUMBER.fullmatch(cell) or is_date(cell))
         if len(set(cells)) <= (2 if figures else 0.7 * SAMPLE):
             places.append(place)
+        if len(places) > MOST_WATCHED:
+            findings.notes.append(
+                f"{outline.sheet.name}: the unread columns from {header!r} on are not looked through."
+            )
+            return places[:-1]
     return places

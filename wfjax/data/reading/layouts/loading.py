@@ -41,7 +41,7 @@ def load(
     outline: Outline, columns: dict[str, int], keys: list[str], findings: Findings, *, whole_days: bool = False
 ) -> Table:
     """Read `columns` of a grid or a plain table, by name and place. `keys` hold a period in every row of data."""
-    watched = label_places(outline, {*columns.values(), *outline.totals})
+    watched = label_places(outline, {*columns.values(), *outline.totals}, findings)
     table = load_body(outline, columns, keys, findings, whole_days=whole_days, watched=watched)
     conditions = conditions_on(outline, columns, findings)
     if not (watched or conditions):

@@ -64,7 +64,7 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
     costs = cost_columns(outline, findings) if kind == "claims" else {}
     columns = {field: place for field, place in columns.items() if field != "cost" and place not in costs.values()}
     columns |= costs
-    watched = label_places(outline, set(columns.values()))
+    watched = label_places(outline, set(columns.values()), findings)
     if kind == "claims" and not costs:
         columns |= unread_amount(outline, {*columns.values(), *watched})
     table = load_body(outline, columns, keys, findings, whole_days=kind != "series", watched=watched)
