@@ -180,12 +180,13 @@ def test_sharing_a_row_between_cohorts_keeps_its_cost_and_the_spread_of_costs(wo
     assert costs.variance.mean() == pytest.approx(80**2, rel=0.3)
 
 
-def test_alerts_judge_batches_by_linked_claims_and_periods_by_all(world, totals):
+def test_alerts_judge_batches_by_linked_claims_and_periods_by_all(world, totals, tmp_path):
     recall = totals.with_columns(pl.col("claims") * pl.when(product="P2", claim_month="2024-06").then(3).otherwise(1))
     found = wfjax.alerts(read(recall, world))
     assert found.to_frame("calendar_alerts")["product", "claim_month"].row(0) == ("P2", "2024-06")
     assert found.to_frame().is_empty()
-    assert "no batch was tested" in found.to_html()
+    found.to_html(tmp_path / "alerts.html")
+    assert "no batch was tested" in (tmp_path / "alerts.html").read_text(encoding="utf-8")
     assert wfjax.alerts(read(world.claims, world, **WINDOW)).to_frame("calendar_alerts").is_empty()
 
 

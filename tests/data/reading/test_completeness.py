@@ -66,7 +66,7 @@ def test_the_remedies_end_the_doubts(world):
 def test_a_stray_late_date_is_a_warning_that_names_its_row(world, month, tmp_path):
     stray = pl.DataFrame({"product": "P1", "sale_month": "2024-10", "claim_month": month, "claims": 1})
     pl.concat([world.claims[:5], stray, world.claims[5:]], how="vertical_relaxed").write_csv(tmp_path / "claims.csv")
-    with pytest.warns(wfjax.DataWarning, match=r"only 1 claim after 2024-12.*claims.csv, row 7\b.*--as-of 2024-12"):
+    with pytest.warns(wfjax.DataWarning, match=r"only 1 claim after 2024-12.*row 7 of .*claims.csv.*--as-of 2024-12"):
         wfjax.read(tmp_path / "claims.csv", world.sales, warranty=24)
     assert doubts_of(tmp_path / "claims.csv", world, as_of="2024-12") == ()
 

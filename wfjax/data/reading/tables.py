@@ -96,15 +96,18 @@ class Table:
             )
         return self.leave_out(rows, taken_for)
 
-    def rows_named(self, rows: Mask) -> str:
-        """Return such as `rows 4, 9 to 30`, with the sheet or file where there are several."""
+    def rows_named(self, rows: Mask, *, with_table: bool = False) -> str:
+        """Return such as `rows 4, 9 to 30`, with the sheet or file if asked or if there are several."""
         named = []
         for name, numbers in list(self._by_sheet(rows).items())[:ROWS_SHOWN]:
             numbers = np.unique(numbers)
             runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1)[:ROWS_SHOWN] + 1)
             spans = [f"{run[0]} to {run[-1]}" if len(run) > 2 else some(run.tolist()) for run in runs[:ROWS_SHOWN]]
             more = f" and {len(runs[-1]):,} more" * (len(runs) > ROWS_SHOWN)
-            named.append(f"row{'s' * (len(numbers) > 1)} {', '.join(spans)}{more}" + f" of {name}" * bool(self.sheets))
+            named.append(
+                f"row{'s' * (len(numbers) > 1)} {', '.join(spans)}{more}"
+                + f" of {name}" * bool(self.sheets or with_table)
+            )
         return "; ".join(named)
 
     def _by_sheet(self, rows: Mask) -> dict[str, Places]:

@@ -13,6 +13,7 @@ from wfjax.data.reading.doubts import doubt_sums
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.layouts.long import without_loose_serials
 from wfjax.data.reading.portfolios.claims import cohort_column, read_claims, read_removals, start_columns
+from wfjax.data.reading.portfolios.completeness import doubt_completeness
 from wfjax.data.reading.portfolios.last_period import find_last_period
 from wfjax.data.reading.portfolios.own_sales import once_for_all_subsystems, own_sales
 from wfjax.data.reading.portfolios.plausibility import doubt_lapsed, doubt_last_days, without_total
@@ -108,6 +109,11 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
         is_total = np.array([name not in parts.products for name in portfolio.products])
         for table, events in ((claims, claimed), (sold, sales.rows)):
             table.count_out(is_total[events.product], "totals")
+
+    def rows_after(period: int) -> str:
+        return claims.rows_named(real & claims.good & ~later & (claimed.period > period), with_table=True)
+
+    doubt_completeness(parts, findings, rows_after)
     return parts
 
 

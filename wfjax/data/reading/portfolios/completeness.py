@@ -54,16 +54,24 @@ def doubt_completeness(portfolio: Portfolio, findings: Findings, rows_after: Row
     cliffs = _portfolio_cliffs(sections, edges)
     if len(portfolio.products) > 1:
         cliffs += _product_cliffs(sections, [e for e in edges if all(e.at_start != c.edge.at_start for c in cliffs)])
-    for cliff in cliffs:
-        findings.doubt_gravely(_wording(cliff, portfolio, rows_after))
 
     whole = sections.whole("period")
     _doubt_gaps(whole, sections, findings)
     named = EARLY_STOP in [cliff.edge for cliff in cliffs if not cliff.products]
-    if not (lagging or named or any("looks incomplete" in doubt for doubt in findings.doubts)):
+    if not (lagging or named or _said_incomplete(findings)):
         _doubt_last_period(whole, sections, findings)
+    if _said_incomplete(findings):
+        cliffs = [
+            c for c in cliffs if not (c.products and (c.edge, c.place) == (EARLY_STOP, portfolio.last_period - 1))
+        ]
+    for cliff in cliffs:
+        findings.doubt_gravely(_wording(cliff, portfolio, rows_after))
     _doubt_unclaimed(sections, findings)
     _doubt_earlier_sales(sections, findings)
+
+
+def _said_incomplete(findings: Findings) -> bool:
+    return any("looks incomplete" in doubt for doubt in findings.doubts)
 
 
 def _cliffs_at(edge: Edge, section: Section, first: int) -> Cliffs:
@@ -136,10 +144,11 @@ def _remedy(cliff: Cliff, when: str, portfolio: Portfolio, rows_after: RowsAfter
     if cliff.edge == LATE_START:
         how = "its first period in a claims_from column of the sales" if cliff.products else f"--claims-from {when}"
         also = " (--claims-from gives one for all)" * bool(cliff.products)
-        return f"If the earlier ones are not known, give {how}{also}."
+        return f"Earlier ones may be missing. If so, give {how}{also}."
     if cliff.edge == EARLY_STOP:
-        if cliff.strays and not cliff.products:
-            return f"If those dates are mistyped ({rows_after(cliff.place)}), mend them or give --as-of {when}."
+        # A stray that lies past the cover is left out, but has still moved the as-of period.
+        if not cliff.products and (rows := rows_after(cliff.place)):
+            return f"If the later dates are mistyped ({rows}), mend them or give --as-of {when}."
         ended = ", or if its units have left, --retired" * bool(cliff.products)
         return f"If the later ones are not known yet, give --as-of {when}{ended}."
     if cliff.edge == OLD_AGES:

@@ -15,6 +15,7 @@ from wfjax.data.reading.tables import Mask
 
 # A judgement: goodwill seldom adds this share to the claims under cover.
 LAPSED_SHARE = 0.1
+FEW_PRODUCTS = 20
 MOST_REPAIRS = 3
 TOTAL_NAME = re.compile(r"(grand )?totals?|all( products)?|sum", re.IGNORECASE)
 
@@ -79,7 +80,7 @@ def portfolio_doubts(portfolio: Portfolio) -> Iterator[str]:
     units = sold.totals(len(names))
     claims = portfolio.claim_totals
     # Among many products, the worst may well be repaired more than once.
-    most = units if claims.sum() > units.sum() else MOST_REPAIRS * units + TELLING_CLAIMS
+    most = units if len(names) <= FEW_PRODUCTS or claims.sum() > units.sum() else MOST_REPAIRS * units + TELLING_CLAIMS
     if len(over := np.flatnonzero(claims > most)):
         yield f"More claims than units, which takes repeated repairs: {some(names[row] for row in over)}."
     first = int(sold.sale.min())

@@ -8,7 +8,6 @@ from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.layouts.gathering import gather
 from wfjax.data.reading.portfolios.ages import portfolio_from_ages
 from wfjax.data.reading.portfolios.cohorts import portfolio_from_cohorts
-from wfjax.data.reading.portfolios.completeness import doubt_completeness
 from wfjax.data.reading.portfolios.in_service import counts_units_in_service, portfolio_from_service
 from wfjax.data.reading.portfolios.plausibility import portfolio_doubts
 from wfjax.data.reading.sources import Source
@@ -25,6 +24,4 @@ def read_portfolio(claims: Source, sales: Source, retired: Source, findings: Fin
         else:
             portfolio = portfolio_from_cohorts(tables.claims, tables.sales, tables.retired, findings)
     findings.doubts.extend(portfolio_doubts(portfolio))
-    if portfolio.age_share is None:
-        doubt_completeness(portfolio, findings, lambda _: "")
     return replace(portfolio, frame_kind=frame_kind(claims), grave_doubts=tuple(findings.grave))

@@ -66,4 +66,10 @@ def _within_listed(window: Window, table: Table, claims: Events) -> Window:
     last = np.full(len(window), NO_PERIOD, dtype=np.int32)
     np.minimum.at(first, claims.product[table.good], claims.period[table.good])
     np.maximum.at(last, claims.product[table.good], claims.period[table.good])
+    listed = np.unique(claims.product[table.good].astype(np.int64) << 32 | claims.period[table.good].astype(np.uint32))
+    if (skipped := int(np.maximum(last + 1 - first, 0).sum()) - len(listed)) > 0:
+        table.findings.doubts.append(
+            f"{table.name}: periods with no count of claims, between others that have one ({skipped:,}), are read as "
+            "zero. Blanks before a product's first count, and after its last, are read as unknown."
+        )
     return np.column_stack([np.maximum(window[:, 0], first), np.minimum(window[:, 1], np.maximum(last, first - 1))])
