@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,10 @@ from hypothesis import settings
 
 # The test workers, and the commands that they start, share compiled programs.
 os.environ.setdefault("WFJAX_CACHE_DIR", str(Path(__file__).parents[1] / ".wfjax_cache"))
+# Most of the suite's time goes to compiling programs that run once. Set XLA_FLAGS, even to nothing, to optimise them.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true")
+# Tracing makes many objects that live long, and looking through them often is slow.
+gc.set_threshold(50_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
