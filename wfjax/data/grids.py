@@ -113,7 +113,7 @@ def _scatter(events: Events, first: int, shape: tuple[int, ...]) -> Float[np.nda
 def _by_age(sold: Float[np.ndarray, "product period"]) -> Float[np.ndarray, "product period age"]:
     """View the units sold `age` periods before each period."""
     span = sold.shape[1]
-    padded = np.pad(sold[:, ::-1], ((0, 0), (0, span - 1)))
+    padded = np.concatenate([sold[:, ::-1], np.zeros_like(sold[:, 1:])], axis=1)
     return np.lib.stride_tricks.sliding_window_view(padded, span, axis=1)[:, ::-1]
 
 

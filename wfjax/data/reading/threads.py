@@ -20,17 +20,21 @@ def side_by_side(function: Callable[[Column], Result], columns: Sequence[Column]
         return list(pool.map(function, columns))
 
 
+def blocks(rows: int) -> list[slice]:
+    """Cut a long column into slices whose temporaries fit in a core's cache."""
+    return [slice(start, start + BLOCK_ROWS) for start in range(0, rows, BLOCK_ROWS)]
+
+
 def in_blocks(function: Callable[[slice], np.ndarray], rows: int) -> np.ndarray:
-    """Compute a long column from slices of rows, on all cores and with temporaries that fit in their caches."""
+    """Compute a long column from slices of rows, on all cores."""
     if rows < LONG_ROWS:
         return function(slice(None))
     column = np.empty(rows, function(slice(0)).dtype)
 
-    def fill(starts: np.ndarray) -> None:
-        for start in starts:
-            column[start : start + BLOCK_ROWS] = function(slice(start, start + BLOCK_ROWS))
+    def fill(block: slice) -> None:
+        column[block] = function(block)
 
-    side_by_side(fill, np.array_split(np.arange(0, rows, BLOCK_ROWS), pl.thread_pool_size()), rows)
+    side_by_side(fill, blocks(rows), rows)
     return column
 
 

@@ -10,6 +10,7 @@ The ratio is divided by the dispersion of neighbouring counts, as in quasi-likel
 constants are judgements. `python -m benchmarks doubts` measures how often it errs.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,15 +55,27 @@ class Cliffs(NamedTuple):
     expected: ByRow  # those that a smooth rate would put there
 
 
-def find_cliffs(section: Section) -> Cliffs:
-    """Try a cliff after the last claim, and one that leaves a few strays beyond it. Return the likelier."""
+def find_cliffs(section: Section, narrowest: int = 1) -> Cliffs:
+    """Try a cliff after the last claim, and one that leaves a few strays beyond it. Return the likelier.
+
+    It is no cliff unless the `narrowest` number of places beyond it had units at risk.
+    """
     counts = section.counts
-    rates = np.arange(1, section.time.shape[2] + 1)[:, None] ** POWERS
-    expected = section.time @ rates
+    time = section.time.sum(axis=2)
     last_claimed = counts.shape[1] - 1 - (counts[:, ::-1] > 0).argmax(axis=1)
-    places = (last_claimed, _likeliest_place(counts, section.time.sum(axis=2)))
-    exact, loose = (_judged(section, counts, expected, np.log(rates), place) for place in places)
-    return Cliffs(*(np.where(loose.evidence > exact.evidence, *pair) for pair in zip(loose, exact, strict=True)))
+    likeliest = _likeliest_place(counts, time)
+    beyond_either = np.arange(counts.shape[1]) > np.minimum(last_claimed, likeliest)[:, None]
+    if ((time > 0) & beyond_either).sum(axis=1).max() < narrowest:
+        none = np.zeros(len(counts))
+        return Cliffs(last_claimed, none, none.astype(int), none, none)
+
+    rates = np.arange(1, section.time.shape[2] + 1)[:, None] ** POWERS
+    judged = partial(_judged, section, counts, section.time @ rates, np.log(rates))
+    found = judged(last_claimed)
+    if (likeliest != last_claimed).any():
+        loose = judged(likeliest)
+        found = Cliffs(*(np.where(loose.evidence > found.evidence, *pair) for pair in zip(loose, found, strict=True)))
+    return found._replace(evidence=np.where(found.width >= narrowest, found.evidence, 0))
 
 
 def dispersion(counts: ByPlace, expected: ByPlace, usable: Bool[np.ndarray, "row place"]) -> ByRow:
@@ -100,11 +113,12 @@ def _judged(
     nearer = (counts * ~beyond)[:, ::-1].cumsum(axis=1)[:, ::-1] - counts
     near = ~beyond & ((nearer < NEAR_CLAIMS) | (back < NEAR_PLACES))
     near_claims, strays = ((counts * side).sum(axis=1, keepdims=True) for side in (near, beyond))
-    near_mean, beyond_mean = (np.einsum("rp,rpg->rg", side, expected) for side in (near, beyond))
+    near_mean, beyond_mean = (_sum_over(side, expected) for side in (near, beyond))
 
     # The multinomial likelihood of the near claims, by their ages or else by their places.
-    fit = np.einsum("rp,rpa->ra", near, section.claims) @ log_rates
-    fit += np.einsum("rp,rpg->rg", near * section.unlinked, np.log(expected + TINY))
+    fit = _sum_over(near, section.claims) @ log_rates
+    if section.unlinked.any():
+        fit += _sum_over(near * section.unlinked, np.log(expected + TINY))
     fit -= near_claims * np.log(near_mean + TINY)
     fit *= NEAR_CLAIMS / np.maximum(near_claims, NEAR_CLAIMS)
 
@@ -120,6 +134,10 @@ def _judged(
     is_cliff = (strays[:, 0] <= STRAY_SHARE_OF_EXPECTED * missing) & ((at_risk & ~beyond).sum(axis=1) > 1)
     evidence = np.where(is_cliff, ratio / dispersion(counts, expected[rows, :, best], ~beyond), 0)
     return Cliffs(place, evidence, (at_risk & beyond).sum(axis=1), strays[:, 0], missing)
+
+
+def _sum_over(weights: np.ndarray, values: Float[np.ndarray, "row place column"]) -> Float[np.ndarray, "row column"]:
+    return (weights[:, None].astype(float) @ values)[:, 0]
 
 
 def _log_share(count: np.ndarray, part: np.ndarray, whole: np.ndarray) -> np.ndarray:

@@ -76,10 +76,9 @@ def _said_incomplete(findings: Findings) -> bool:
 
 def _cliffs_at(edge: Edge, section: Section, first: int) -> Cliffs:
     """Find the cliffs, with their places as periods or ages."""
-    found = find_cliffs(section.reversed() if edge.at_start else section)
+    found = find_cliffs(section.reversed() if edge.at_start else section, NARROWEST[edge])
     place = section.time.shape[1] - 1 - found.place if edge.at_start else found.place
-    evidence = np.where(found.width >= NARROWEST[edge], found.evidence, 0)
-    return found._replace(place=place + first * (edge.axis != "age"), evidence=evidence)
+    return found._replace(place=place + first * (edge.axis != "age"))
 
 
 def _portfolio_cliffs(sections: Sections, edges: list[Edge]) -> list[Cliff]:

@@ -11,6 +11,7 @@ from wfjax.data.events import Events
 from wfjax.data.grids import build_grids, time_at_risk
 from wfjax.data.portfolio import LEADS, Portfolio
 from wfjax.data.reading.portfolios.cliffs import Section
+from wfjax.data.reading.threads import blocks
 
 Axis = Literal["period", "sale", "age"]
 Rows = Int[np.ndarray, " row"]
@@ -53,8 +54,8 @@ class Sections:
         # A unit counts by its product's claim rate, so that a change in the mix of products is no cliff.
         rate = self.portfolio.claim_totals / np.maximum(self.time, 1e-9)
 
-        def pooled(events: Events, weighted: bool = True) -> Events:
-            count = events.count * rate[events.product] if weighted else events.count
+        def pooled(events: Events) -> Events:
+            count = events.count * rate[events.product]
             return replace(events, product=np.zeros(len(events), dtype=np.int32), count=count)
 
         gone = [portfolio.retired] if portfolio.repairable else [portfolio.retired, portfolio.claims]
@@ -66,14 +67,24 @@ class Sections:
             portfolio,
             products=("",),
             sales=pooled(portfolio.sales),
-            claims=pooled(portfolio.claims, weighted=False),
+            claims=self._summed(portfolio.claims),
             retired=Events.joined([pooled(replace(events, details={})) for events in gone]),
             repairable=True,
             window=window,
         )
-        time, claims, unlinked = self._cells(one, pooled(self.unlinked, weighted=False), np.zeros(1, dtype=int))
+        time, claims, unlinked = self._cells(one, self._summed(self.unlinked), np.zeros(1, dtype=int))
         known = one.in_window(self.first + np.arange(self.size))
         return Section(time, claims * known[..., None], unlinked * known)
+
+    def _summed(self, claims: Events) -> Events:
+        """Return the claims of all products as those of one, with a row for each cell."""
+        counts = np.zeros(self.size**2)
+        for rows in blocks(len(claims)):
+            cells = (claims.sale[rows] - self.first) * self.size + claims.age[rows]
+            counts += np.bincount(cells, claims.count[rows], len(counts))
+        filled = np.flatnonzero(counts)
+        since, age = np.divmod(filled, self.size)
+        return Events(np.zeros(len(filled), dtype=np.int32), self.first + since, age, counts[filled])
 
     def _cells(self, linked: Portfolio, unlinked: Events, rows: Rows) -> Section:
         exposure, claims, _ = build_grids(linked, rows, self.size, 0)
@@ -86,7 +97,8 @@ class Sections:
     def suspects(self, edge: Edge) -> Rows:
         """Return the products with no claim at this edge, by how many an even spread would put there, most first."""
         portfolio = self.portfolio if edge.axis == "period" else self.linked
-        starts = np.searchsorted(portfolio.claims.product, np.arange(len(portfolio.products) + 1, dtype=np.int32))
+        product = portfolio.claims.product
+        starts = np.searchsorted(product, np.arange(len(portfolio.products) + 1, dtype=product.dtype))
         rows = np.flatnonzero(np.diff(starts))
         if not len(rows):
             return rows
