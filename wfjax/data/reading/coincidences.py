@@ -21,6 +21,10 @@ def hashed(frame: pl.DataFrame) -> Hashes:
 
 
 def seen_before(rows: Hashes) -> Mask:
+    ordered = np.sort(rows)
+    # As a rule no two are alike, which sorting shows sooner.
+    if (ordered[1:] != ordered[:-1]).all():
+        return np.zeros(len(rows), dtype=bool)
     return ~pl.Series(rows).is_first_distinct().to_numpy()
 
 

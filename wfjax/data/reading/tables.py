@@ -15,11 +15,12 @@ from wfjax.data.reading.cells.numerals import parse_numbers
 from wfjax.data.reading.findings import ROWS_SHOWN, BadRow, Findings, first_rows, quoted, some
 from wfjax.data.reading.limits import LARGEST_COUNT, MOST_BAD_ROWS
 from wfjax.data.reading.sources.sheet import column_letter
-from wfjax.data.reading.threads import look_up
+from wfjax.data.reading.threads import LONG_ROWS, look_up
 from wfjax.errors import InputError
 
 Mask = Bool[np.ndarray, " row"]
 Places = Int[np.ndarray, " row"]
+FIRST_ROWS = 30_000
 FEW_TEXTS = 1000  # Python searches so many in less time than Polars takes to compile the pattern
 
 
@@ -65,7 +66,8 @@ class Table:
 
     def only(self, columns: Collection[str]) -> "Table":
         """Return the table with these columns alone."""
-        return replace(self, frame=self.frame[[name for name in self.frame.columns if name in columns]]).sharing(self)
+        kept = [name for name in self.frame.columns if name in columns]
+        return replace(self, frame=self.frame if len(kept) == self.frame.width else self.frame[kept]).sharing(self)
 
     def with_column(self, column: pl.Series) -> "Table":
         return replace(self, frame=self.frame.with_columns(column)).sharing(self, but=column.name)
@@ -192,11 +194,17 @@ class Table:
         if column not in self._categories:
             coded = categorical(self.frame[column])
             codes = coded.to_physical()
-            firsts = codes.arg_unique()
-            places = np.zeros(int(codes.max() or 0) + 2, dtype=np.int32)  # type: ignore[arg-type]
-            codes = codes.fill_null(len(places) - 1)
-            places[codes.gather(firsts).to_numpy()] = np.arange(len(firsts))
-            texts = coded.gather(firsts).cast(pl.String).fill_null("").to_list()
+            count = int(codes.max() or 0) + 1  # type: ignore[arg-type]
+            if codes.has_nulls():
+                codes = codes.fill_null(count)
+                count += 1
+            # A long column's first rows often have all its texts.
+            firsts = codes.head(FIRST_ROWS).arg_unique()
+            if len(firsts) < count and len(codes) > FIRST_ROWS:
+                firsts = codes.arg_unique()
+            places = np.zeros(count, dtype=np.int32)
+            places[codes.to_numpy()[firsts.to_numpy()]] = np.arange(len(firsts))
+            texts = [text or "" for text in coded[firsts].to_list()]
             self._categories[column] = texts, look_up(places, codes.to_numpy())
         return self._categories[column]
 
@@ -238,8 +246,7 @@ class Table:
         stated = self.findings.options.decimal
         if not values.dtype.is_numeric():
             points = not whole and (stated or self.decimal) == "."
-            parsed = pl.first().cast(pl.String).cast(pl.Float64 if points else pl.Int64, strict=False)
-            values = values.to_frame().lazy().select(parsed).collect(engine="streaming").to_series()
+            values = _parsed(values, pl.Float64 if points else pl.Int64)
         if values.null_count() == self.frame[column].null_count():
             numbers = values.cast(pl.Float64).to_numpy()
             blank = np.isnan(numbers)
@@ -269,6 +276,14 @@ class Table:
         if whole:
             self.reject(counts > np.floor(counts), lambda row: f"{header} is not a whole number ({counts[row]})")
         return counts
+
+
+def _parsed(texts: pl.Series, kind: type[pl.DataType]) -> pl.Series:
+    """Return null for what is no plain number. The streaming engine uses all cores, but takes a while to start."""
+    if len(texts) < LONG_ROWS:
+        return texts.cast(pl.String).cast(kind, strict=False)
+    numbers = pl.first().cast(pl.String).cast(kind, strict=False)
+    return texts.to_frame().lazy().select(numbers).collect(engine="streaming").to_series()
 
 
 def as_text(values: pl.Series) -> pl.Series:

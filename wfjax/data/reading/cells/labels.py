@@ -15,6 +15,7 @@ YEARS = range(1950, 2070)
 _FISCAL = re.compile(r"\b(?:fiscal|financial|fy)\b")
 
 
+@lru_cache(maxsize=8192)
 def step_of(label: str) -> int | None:
     """Return the number in a label such as `3`, `MIS 3` or `Month3`."""
     match = _STEP.fullmatch(re.sub(r"[\s_-]+(?=.)|(?<=[a-z]) ?\+ ?", " ", re.sub(r"\.0+$", "", label.strip().lower())))

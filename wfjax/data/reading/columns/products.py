@@ -8,6 +8,7 @@ from jaxtyping import Int
 from wfjax.data.reading.tables import Places, Table
 
 ONLY_PRODUCT = "all"
+PUNCTUATION = re.compile(r"[\W_]+")
 
 
 def read_products(table: Table) -> tuple[tuple[str, ...], Places]:
@@ -41,7 +42,7 @@ def read_families(table: Table, product: Int[np.ndarray, " row"], products: tupl
 
 def likeness(name: str) -> str:
     """Return what is left of a name without case, punctuation and the leading zeros that spreadsheets drop."""
-    return re.sub(r"[\W_]+", "", name.casefold()).lstrip("0")
+    return PUNCTUATION.sub("", name.casefold()).lstrip("0")
 
 
 def read_texts(table: Table, *columns: str) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 from wfjax.data.reading.cells.dates import full_year, is_date, month_named
@@ -68,6 +69,7 @@ def respell(texts: Iterable[str], headers: Iterable[str] = (), options: ReadOpti
     return max(found, key=lambda respelling: len(respelling.texts))._replace(texts=every)
 
 
+@lru_cache(maxsize=8192)
 def _shape(text: str) -> str | None:
     if len(text) > 20:
         return None

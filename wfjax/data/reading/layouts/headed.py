@@ -7,6 +7,7 @@ only where nothing else is.
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from functools import cached_property
 
 from wfjax.data.reading.cells.dates import is_date, month_named
@@ -34,7 +35,7 @@ class Headed:
 
     def sample(self, place: int) -> list[str]:
         cells = (row[place] for row in self.sheet.head[self.header_row + 1 :] if place < len(row))
-        return [cell for cell in cells if cell and not TOTAL.fullmatch(cell)][:SAMPLE]
+        return list(islice((cell for cell in cells if cell and not TOTAL.fullmatch(cell)), SAMPLE))
 
     def mostly(self, place: int, test: Callable[[str], object]) -> bool:
         sample = self.sample(place)

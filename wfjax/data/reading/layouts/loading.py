@@ -30,6 +30,7 @@ LAST_ROWS = 30
 ANY_TOTAL = f"(?i)^(?:{TOTAL.pattern})$"
 # The line that sqlcmd and SAP draw under a header.
 RULE = r"^[-=_+| ]*$"
+IN_FIGURES = re.compile(r"[0-9][-0-9/.: QW]*")
 
 
 class _Margins(NamedTuple):
@@ -100,7 +101,8 @@ def load_body(
     timed = [name for name in columns if name in DATES and any(":" in cell for cell in outline.sample(columns[name]))]
     body = sheet.body(first, sorted(set(places.values())), {places[name] for name in coded if name not in timed})
     frame = pl.DataFrame({name: body[str(place)] for name, place in sorted(places.items(), key=lambda item: item[1])})
-    frame = frame.with_columns(_days(frame[name]) for name in timed if whole_days)
+    if whole_days and timed:
+        frame = frame.with_columns(_days(frame[name]) for name in timed)
     frame = frame.with_columns(side_by_side(categorical, [frame[name] for name in coded], frame.height))
     unread = {place: header for place, header in enumerate(outline.headers) if header and place not in taken}
     table = Table(
@@ -148,8 +150,22 @@ def _days(dates: pl.Series) -> pl.Series:
     return dates.dt.date() if dates.dtype == pl.Datetime else dates.cast(pl.String).str.replace(TIME_OF_DAY, "")
 
 
+def _is_all_data(table: Table, keys: list[str]) -> bool:
+    """Say whether every row is dated in figures alone, and the last is no note, so that there are no margins."""
+    if not len(table) or all("age" in key for key in keys):
+        return False
+    for key in keys:
+        texts = table.categories(key)[0]
+        if table.header(key) in map(str.strip, texts) or not all(map(IN_FIGURES.fullmatch, texts)):
+            return False
+    last = [str(cell).strip() for cell in table.frame.row(-1) if cell is not None]
+    return not _is_note([cell for cell in last if cell])
+
+
 def _margins(table: Table, keys: list[str], blank_reason: str) -> _Margins:
     suspect = np.zeros(len(table), dtype=bool)
+    if _is_all_data(table, keys):
+        return _Margins(suspect)
     suspect[:1] = suspect[-LAST_ROWS:] = True
     for key in keys:
         distinct, places = table.categories(key)
