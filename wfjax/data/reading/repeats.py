@@ -74,7 +74,7 @@ def _sample(table: Table) -> Table:
             mixed = (mixed + places[rows].view(np.uint32)) * np.uint32(MIXER)
         return mixed < 2**32 * SAMPLED_ROWS // len(table)
 
-    return table.take(np.flatnonzero(in_blocks(chosen, len(table))))
+    return table.take(in_blocks(chosen, len(table)))
 
 
 def _identity(table: Table) -> str | None:

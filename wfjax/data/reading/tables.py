@@ -203,9 +203,10 @@ class Table:
             if len(firsts) < count and len(codes) > FIRST_ROWS:
                 firsts = codes.arg_unique()
             places = np.zeros(count, dtype=np.int32)
-            places[codes.to_numpy()[firsts.to_numpy()]] = np.arange(len(firsts))
+            numbers = codes.to_numpy()
+            places[numbers[firsts.to_numpy()]] = np.arange(len(firsts))
             texts = [text or "" for text in coded[firsts].to_list()]
-            self._categories[column] = texts, look_up(places, codes.to_numpy())
+            self._categories[column] = texts, look_up(places, numbers)
         return self._categories[column]
 
     def has_categories(self, column: str) -> bool:

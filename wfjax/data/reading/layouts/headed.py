@@ -7,8 +7,8 @@ only where nothing else is.
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 from functools import cached_property
+from itertools import islice
 
 from wfjax.data.reading.cells.dates import is_date, month_named
 from wfjax.data.reading.cells.labels import part_of_year, says_fiscal, step_of, without_fiscal, year_of

@@ -131,7 +131,8 @@ def _in_order(claims: Events, kept: Mask, sales: Sales, last: int) -> Events:
     sum_by_cell = partial(np.bincount, in_blocks(cell, len(claims)))
     count, *details = side_by_side(sum_by_cell, [claims.count, *claims.details.values()], len(claims))
     filled = np.flatnonzero(count[:cells])
-    product, since, age = np.array(np.unravel_index(filled, (len(sales.products), sales.span, ages)), dtype=np.int32)
+    place, age = np.divmod(filled.astype(np.int32), np.int32(ages))
+    product, since = np.divmod(place, np.int32(sales.span))
     return Events(product, sales.first + since, age, count[filled], {"cost": details[0][filled]} if details else {})
 
 
@@ -140,10 +141,12 @@ def _by_product(events: Events, kept: Mask, products: int) -> Events:
     if (events.product[1:] >= events.product[:-1]).all():
         return events.take(kept)
     key = np.where(kept, events.product, products).astype(np.uint16 if products < 2**16 else np.int32)
-    order = np.argsort(key, kind="stable")[: np.count_nonzero(kept)]
+    order = np.argsort(key, kind="stable")
+    starts = np.searchsorted(key, np.arange(products + 1, dtype=key.dtype), sorter=order)
+    order = order[: starts[-1]]
     columns = [events.sale, events.age, events.count, *events.details.values()]
     sale, age, count, *details = side_by_side(lambda column: column.take(order), columns, len(order))
-    product = np.arange(products, dtype=np.int32).repeat(np.bincount(key, minlength=products)[:products])
+    product = np.arange(products, dtype=np.int32).repeat(np.diff(starts))
     return Events(product, sale, age, count, dict(zip(events.details, details, strict=True)))
 
 

@@ -4,6 +4,8 @@ The footer is a `FileMetaData` of parquet.thrift, in Thrift's compact protocol.
 """
 
 import io
+from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -17,8 +19,10 @@ FILE_ROWS = 3
 FILE_GROUPS = 4
 GROUP_COLUMNS = 1
 COLUMN_FACTS = 3
+COLUMN_PATH = 3
 COLUMN_VALUES = 5
 COLUMN_BYTES = 6
+LENGTH_BYTES = 4  # before each text that is spelled out
 # The protocol's types.
 TRUE, FALSE, BYTE, SHORT, INTEGER, LONG, DOUBLE, BINARY, LIST, SET, MAP, STRUCT = range(1, 13)
 
@@ -26,20 +30,44 @@ TRUE, FALSE, BYTE, SHORT, INTEGER, LONG, DOUBLE, BINARY, LIST, SET, MAP, STRUCT 
 def read_parquet(origin: Origin) -> Sheet:
     with library_faults(origin.name, "Parquet"):
         scan = pl.scan_parquet(origin.path, glob=False)
-        refuse_above(len(scan.collect_schema()), MOST_COLUMNS, "columns", origin.name)
+        schema = scan.collect_schema()
+        refuse_above(len(schema), MOST_COLUMNS, "columns", origin.name)
         footer = _footer(origin)
         columns = [column[COLUMN_FACTS] for group in footer[FILE_GROUPS] for column in group[GROUP_COLUMNS]]
         refuse_above(footer[FILE_ROWS], MOST_ROWS, "rows", origin.name)
         origin.allow(footer[FILE_ROWS], ROWS, "rows")
         origin.allow(sum(column[COLUMN_VALUES] for column in columns), CELLS, "cells")
         origin.allow(sum(column[COLUMN_BYTES] for column in columns), TEXT_BYTES, "bytes")
-        frame = scan.collect()
+        # Polars codes a column far sooner while it still has the file's dictionary of the texts.
+        repetitive = _repetitive(columns)
+        coded = [place for place, name in enumerate(schema) if schema[name] == pl.String and name in repetitive]
+        codes = [pl.nth(place).cast(pl.Categorical(pl.Categories.random())) for place in coded]
+        frame = scan.with_columns(codes).collect(engine="streaming")
         # A text that many rows share is stored once, and loaded once, but each row's copy would be searched.
-        lengths = [column.str.len_bytes() for column in frame if column.dtype == pl.String]
-        lengths += [column.bin.size() for column in frame if column.dtype == pl.Binary]
-        text = sum(int(column.cast(pl.Int64).sum()) for column in lengths)
-        origin.allow(text, TEXT_BYTES, "bytes of text")
-        return frame_sheet(frame, origin.name, 1)
+        origin.allow(_text_bytes(frame, coded), TEXT_BYTES, "bytes of text")
+        sheet = frame_sheet(frame, origin.name, 1)
+
+    def body(first: int, places: list[int], as_categories: set[int]) -> pl.DataFrame:
+        as_text = {str(place): pl.String for place in places if place in coded and place not in as_categories}
+        return sheet.body(first, places, as_categories).cast(as_text)  # type: ignore[arg-type]
+
+    return replace(sheet, body=body)
+
+
+def _repetitive(columns: list[dict[int, Any]]) -> set[str]:
+    """Name the columns that take too few bytes for each row to have a text of its own."""
+    spare: Counter[str] = Counter()
+    for column in columns:
+        name = b".".join(column[COLUMN_PATH]).decode(errors="replace")
+        spare[name] += LENGTH_BYTES * column[COLUMN_VALUES] - column[COLUMN_BYTES]
+    return {name for name, count in spare.items() if count > 0}
+
+
+def _text_bytes(frame: pl.DataFrame, coded: list[int]) -> int:
+    lengths = [pl.col(pl.String).str.len_bytes(), pl.col(pl.Binary).bin.size()]
+    lengths += [pl.nth(place).cat.len_bytes() for place in coded]
+    sums = frame.lazy().select(length.cast(pl.Int64).sum() for length in lengths).collect(engine="streaming")
+    return sum(column.item() for column in sums)
 
 
 def _footer(origin: Origin) -> dict[int, Any]:
