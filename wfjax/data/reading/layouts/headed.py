@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 from wfjax.data.reading.cells.dates import is_date, month_named
 from wfjax.data.reading.cells.labels import part_of_year, says_fiscal, step_of, without_fiscal, year_of
@@ -34,7 +35,7 @@ class Headed:
 
     def sample(self, place: int) -> list[str]:
         cells = (row[place] for row in self.sheet.head[self.header_row + 1 :] if place < len(row))
-        return [cell for cell in cells if cell and not TOTAL.fullmatch(cell)][:SAMPLE]
+        return list(islice((cell for cell in cells if cell and not TOTAL.fullmatch(cell)), SAMPLE))
 
     def mostly(self, place: int, test: Callable[[str], object]) -> bool:
         sample = self.sample(place)
