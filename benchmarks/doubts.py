@@ -59,7 +59,11 @@ def clean_world(seed: int) -> tuple[Simulation, dict[str, Any]]:
 def clean_doubts(seed: int) -> tuple[str, ...]:
     world, stated = clean_world(seed)
     as_of = None if len(world.claims) else world.as_of
-    return wfjax.check(world.claims, world.sales, as_of=as_of, **stated).doubts
+    claims = world.claims
+    # One firm in four knows only its totals.
+    if seed % 4 == 3:
+        claims = claims.group_by("product", "claim_month", maintain_order=True).agg(pl.sum("claims"))
+    return wfjax.check(claims, world.sales, as_of=as_of, **stated).doubts
 
 
 def _months_on(month: str, months: int) -> str:

@@ -103,7 +103,9 @@ class Inputs(AdjustmentOptions, FileOptions):
 
         portfolio = read(**self.arguments())
         print_note(f"Read {portfolio!r}.")
-        if self.timing is None and not portfolio.rates_only:
+        # Totals and units in service cannot show a timing.
+        shown = portfolio.by_age or (portfolio.age_share is None and not portfolio.unlinked)
+        if self.timing is None and shown and not portfolio.rates_only:
             some = "some claims fall" if portfolio.timing == "spread" else "no claim falls"
             own = "their" if portfolio.timing == "spread" else "its"
             when = "at age 0" if portfolio.by_age else f"in {own} sale period"

@@ -46,6 +46,8 @@ def test_damage_leaves_the_forecast_alone_or_is_named(damage, seed):
         (~OF_P2 | (MONTH >= "2023-06"), "'P2' has no claims before 2023-06", "claims_from column"),
         (~OF_P2 | (MONTH <= "2024-09"), "'P2' has no claims after 2024-09", "--as-of 2024-09"),
         (MONTH != "2023-05", "There are no claims in '2023-05'", "before and after"),
+        (~OF_P2 | ~MONTH.str.starts_with("2023"), "'P2' has no claims in '2023-01'", "may be missing"),
+        (~SALE.str.starts_with("2023"), "There are no claims on units sold in '2023-01'", "may be missing"),
         (~OF_P2, "In the sales only, and read as free of claims: 'P2'", "may be missing"),
     ],
 )
@@ -90,11 +92,59 @@ def test_every_cut_product_of_a_large_portfolio_is_counted():
     assert "and 194 more" in doubt
 
 
-def test_totals_that_begin_in_mid_life_are_doubted(world):
-    totals = world.claims.group_by("product", "claim_month").agg(pl.sum("claims"))
-    assert doubts_of(totals, world) == ()
-    (doubt,) = wfjax.check(totals.filter(MONTH >= "2023-07"), world.sales.filter(SALE >= "2023-07"), warranty=24).doubts
-    assert "If units were sold before then" in doubt
+@pytest.fixture(scope="module")
+def totals(world):
+    return world.claims.group_by("product", "claim_month", maintain_order=True).agg(pl.sum("claims"))
+
+
+@pytest.mark.parametrize(
+    ("claims_kept", "sales_kept", "cover", "said"),
+    [
+        (MONTH >= "2024-01", True, 24, "--claims-from 2024-01"),
+        (MONTH >= "2024-01", SALE >= "2024-01", 24, "If units were sold before 2024-01"),
+        (True, SALE <= "2023-06", 24, "Later sales may be missing"),
+        (True, SALE <= "2022-12", 6, "past the stated cover are left out"),
+        (True, True, 2, "If the cover is longer than stated"),
+    ],
+)
+def test_totals_that_do_not_fit_their_sales_are_doubted(world, totals, claims_kept, sales_kept, cover, said):
+    assert said in wfjax.check(totals.filter(claims_kept), world.sales.filter(sales_kept), warranty=cover).doubts[0]
+
+
+@pytest.mark.parametrize("month", ["2025-02", "2025-09"])
+def test_a_stray_late_date_among_totals_is_doubted(world, totals, month):
+    stray = pl.DataFrame({"product": "P1", "claim_month": month, "claims": 1})
+    assert "--as-of 2024-12" in doubts_of(pl.concat([totals, stray], how="vertical_relaxed"), world)[0]
+
+
+def test_recent_claims_with_no_sale_date_are_no_cliff(world):
+    claims = world.claims.with_columns(sale_month=pl.when(MONTH < "2024-07").then(SALE))
+    claims = claims.group_by("product", "sale_month", "claim_month", maintain_order=True).agg(pl.sum("claims"))
+    assert doubts_of(claims, world) == ()
+
+
+def test_units_in_service_get_the_same_doubts():
+    months = (np.datetime64("2022-01") + np.arange(24)).astype(str)
+    units = 1000 * np.arange(1, 25)
+    claims = np.random.default_rng(0).poisson(units / 200)
+
+    def said(claims, months=months):
+        return " ".join(wfjax.check(pl.DataFrame({"month": months, "in_service": units, "claims": claims})).doubts)
+
+    assert said(claims) == ""
+    assert "no claims after 2023-06" in said(claims * (months <= "2023-06"))
+    assert "--claims-from 2023-01" in said(claims * (months >= "2023-01"))
+    assert "2023-12 looks incomplete" in said(claims // np.where(months == "2023-12", 4, 1))
+    assert "--cumulative" in said(claims.cumsum())
+    assert "--as-of 2023-11" in said(claims, [*months[:-1], "2024-12"])
+
+
+@pytest.mark.parametrize(
+    ("stated", "first"), [("2023-07", "2023-Q3"), ("2023-Q3", "2023-Q3"), ("2023-08-15", "2023-Q4")]
+)
+def test_a_period_that_is_known_in_part_is_unknown(world, stated, first):
+    notes = wfjax.check(world.claims, world.sales, period="quarter", warranty=8, claims_from=stated).notes
+    assert f"Claims before {first} are unknown, and are not taken as zero." in notes
 
 
 def test_running_totals_are_doubted_but_growing_totals_are_not(world):

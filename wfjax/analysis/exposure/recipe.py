@@ -42,7 +42,9 @@ class Recipe:
         # Claims with no sale date say nothing of the sales lag or of usage, and wait until those are known.
         unlinked = portfolio.claims.take(portfolio.claims.unlinked)
         if len(unlinked):
-            timing = portfolio.stated_timing or ("spread" if (unlinked.age == 0).any() else None)
+            timing = portfolio.stated_timing or (
+                "spread" if (unlinked.age == 0).any() or len(unlinked) == len(portfolio.claims) else None
+            )
             portfolio = replace(
                 portfolio, claims=portfolio.claims.take(~portfolio.claims.unlinked), stated_timing=timing
             )

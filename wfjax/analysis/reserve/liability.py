@@ -65,6 +65,10 @@ def periods_left(portfolio: Portfolio) -> int:
     left = np.ceil(sales.sale + sales.details["cover"]) - portfolio.last_period - (portfolio.timing == "start")
     if (endless := np.isinf(left)).any():
         which = "" if endless.all() else f" for {portfolio.products[sales.product[endless.argmax()]]!r}"
+        if portfolio.age_share is not None and not portfolio.by_age:
+            raise InputError(
+                f"the units in service have no end{which}: add rows with the coming {unit}s' units, down to 0"
+            )
         raise InputError(f"cover is unlimited{which}, so claims have no end: give --warranty, the {unit}s of cover")
     if left.max(initial=0) > LONGEST_HORIZON:
         raise InputError(

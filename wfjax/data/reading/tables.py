@@ -101,7 +101,7 @@ class Table:
     def rows_named(self, rows: Mask, *, with_table: bool = False) -> str:
         """Return such as `rows 4, 9 to 30`, with the sheet or file if asked or if there are several."""
         named = []
-        for name, numbers in list(self._by_sheet(rows).items())[:ROWS_SHOWN]:
+        for name, numbers in list(self._by_sheet(rows).items())[: ROWS_SHOWN * rows.any()]:
             numbers = np.unique(numbers)
             runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1)[:ROWS_SHOWN] + 1)
             spans = [f"{run[0]} to {run[-1]}" if len(run) > 2 else some(run.tolist()) for run in runs[:ROWS_SHOWN]]

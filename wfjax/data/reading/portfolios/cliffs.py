@@ -17,6 +17,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 POWERS = np.array([-6, -4, -3, -2, -1.4, -1, -0.7, -0.4, -0.2, 0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 8, 12])
+# A few totals cannot rule out any power, so for claims of unknown age only these are tried.
+USUAL_POWERS = (POWERS >= -0.7) & (POWERS <= 3)
 # The claims beyond a cliff are at most these shares of those expected there, and of all claims (or else this few).
 STRAY_SHARE_OF_EXPECTED = 0.1
 STRAY_SHARE_OF_ALL = 0.03
@@ -78,6 +80,28 @@ def find_cliffs(section: Section, narrowest: int = 1) -> Cliffs:
     return found._replace(evidence=np.where(found.width >= narrowest, found.evidence, 0))
 
 
+def find_gaps(counts: ByPlace, expected: ByPlace) -> ByPlace:
+    """Return the evidence at each place that it lies in a run with no claims, too long for the claims on both sides."""
+    places = np.arange(counts.shape[1])
+    start = np.maximum.accumulate(np.where(counts > 0, places + 1, 0), axis=1)
+    end = np.minimum.accumulate(np.where(counts > 0, places, len(places))[:, ::-1], axis=1)[:, ::-1]
+    inner = (counts == 0) & (expected > 0) & (start > 0) & (end < len(places))
+    if not inner.any():
+        return np.zeros(counts.shape)
+    running = np.pad(np.stack([counts, expected]).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+
+    def between(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        low, high = (np.take_along_axis(running, np.clip(edge, 0, len(places))[None], axis=2) for edge in (first, last))
+        return high - low
+
+    reach = np.maximum(end - start, NEAR_PLACES)
+    missing = np.maximum(between(start, end)[1], 0)
+    sides = (between(start - reach, start), between(end, end + reach))
+    # Minus the log of the chance that all the claims of a side and the run fall on that side.
+    evidence = np.minimum(*(claims * np.log1p(missing / np.maximum(mean, 1e-100)) for claims, mean in sides))
+    return inner * evidence / dispersion(counts, expected, counts > 0)[:, None]
+
+
 def dispersion(counts: ByPlace, expected: ByPlace, usable: Bool[np.ndarray, "row place"]) -> ByRow:
     """Return Pearson's dispersion of each count given its sum with the next, at least 1. One spike is overlooked."""
     pairs = counts[:, 1:] + counts[:, :-1]
@@ -121,6 +145,8 @@ def _judged(
         fit += _sum_over(near * section.unlinked, np.log(expected + TINY))
     fit -= near_claims * np.log(near_mean + TINY)
     fit *= NEAR_CLAIMS / np.maximum(near_claims, NEAR_CLAIMS)
+    unlinked = 2 * (near * section.unlinked).sum(axis=1, keepdims=True) > near_claims
+    fit = np.where(unlinked & ~USUAL_POWERS, -np.inf, fit)
 
     def split(near_part: np.ndarray, beyond_part: np.ndarray) -> np.ndarray:
         whole = near_part + beyond_part

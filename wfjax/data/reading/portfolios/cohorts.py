@@ -64,7 +64,6 @@ def portfolio_from_cohorts(claims: Table, sold: Table | None, retired: Table | N
     if lagged is None:
         lagged = "service_period" in claimed.details and (claimed.details["service_period"] > claimed.sale)[known].any()
     lapsed = known & (claimed.age > sales.longest_cover(claimed) - (options.timing == "start")) & (not lagged)
-    lapsed &= ~claimed.unlinked
     for left_out, when, fate in [
         (real & later, f"after {label(last)}", "ignored"),
         (real & earlier, "before the first period of known claims", "ignored"),

@@ -1,14 +1,17 @@
 """Doubts that the claims are not all there: they start late, stop early, or end before the cover does."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from wfjax.data.portfolio import Portfolio
 from wfjax.data.reading.findings import Findings, some
-from wfjax.data.reading.portfolios.cliffs import FEW_STRAYS, Cliffs, Section, dispersion, find_cliffs
-from wfjax.data.reading.portfolios.sections import Edge, Rows, Sections
+from wfjax.data.reading.portfolios.cliffs import FEW_STRAYS, Cliffs, Section, dispersion, find_cliffs, find_gaps
+from wfjax.data.reading.portfolios.pace import doubt_pace
+from wfjax.data.reading.portfolios.sections import Axis, Edge, Rows, Sections, along
 from wfjax.wording import counted
 
 # Sound data passes this log likelihood ratio about once in 2,000 times. A lower one will do where the sales stop too.
@@ -21,14 +24,11 @@ FIRST_SALES = Edge("sale", at_start=True)
 LAST_SALES = Edge("sale", at_start=False)
 # The empty places that make a cliff. Units wait in stock, and firms differ on whether the last age is under cover.
 NARROWEST = {EARLY_STOP: 1, LATE_START: 2, OLD_AGES: 2, FIRST_SALES: 1, LAST_SALES: 3}
-CELLS_AT_ONCE = 100_000
 # The rest are judgements. Fewer claims than this may be absent by chance.
 TELLING_CLAIMS = 10
 # A period is incomplete below this share of the usual claims, and this many standard deviations.
 INCOMPLETE_SHARE = 0.7
 INCOMPLETE_DEVIATIONS = 3.5
-# Early failures alone seldom make the first periods' claims per unit this many times the later ones.
-STEEPEST_FALL = 6
 
 # Names the rows of the claims that are dated after a period.
 RowsAfter = Callable[[int], str]
@@ -49,6 +49,9 @@ def doubt_completeness(portfolio: Portfolio, findings: Findings, rows_after: Row
     # Claims that are still to be reported leave the latest periods short.
     lagging = "report_period" in portfolio.claims.details or findings.options.reporting_lag
     edges = [edge for edge in NARROWEST if not (lagging and edge in (EARLY_STOP, LAST_SALES))]
+    # Units in service have no sale periods or ages of their own.
+    axes: list[Axis] = ["period", "sale"] if portfolio.age_share is None else ["period"]
+    edges = [edge for edge in edges if edge.axis in axes or portfolio.age_share is None]
 
     # One cut shows at several edges, so only the clearest at each end is named.
     cliffs = _portfolio_cliffs(sections, edges)
@@ -56,7 +59,7 @@ def doubt_completeness(portfolio: Portfolio, findings: Findings, rows_after: Row
         cliffs += _product_cliffs(sections, [e for e in edges if all(e.at_start != c.edge.at_start for c in cliffs)])
 
     whole = sections.whole("period")
-    _doubt_gaps(whole, sections, findings)
+    _doubt_gaps(sections, axes, findings)
     named = EARLY_STOP in [cliff.edge for cliff in cliffs if not cliff.products]
     if not (lagging or named or _said_incomplete(findings)):
         _doubt_last_period(whole, sections, findings)
@@ -67,7 +70,8 @@ def doubt_completeness(portfolio: Portfolio, findings: Findings, rows_after: Row
     for cliff in cliffs:
         findings.doubt_gravely(_wording(cliff, portfolio, rows_after))
     _doubt_unclaimed(sections, findings)
-    _doubt_earlier_sales(sections, findings)
+    if not cliffs:
+        doubt_pace(sections, findings)
 
 
 def _said_incomplete(findings: Findings) -> bool:
@@ -78,7 +82,9 @@ def _cliffs_at(edge: Edge, section: Section, first: int) -> Cliffs:
     """Find the cliffs, with their places as periods or ages."""
     found = find_cliffs(section.reversed() if edge.at_start else section, NARROWEST[edge])
     place = section.time.shape[1] - 1 - found.place if edge.at_start else found.place
-    return found._replace(place=place + first * (edge.axis != "age"))
+    # A better design leaves some claims on the newer units, and lost rows leave none.
+    evidence = np.where((edge.axis == "sale") & (found.strays > FEW_STRAYS), 0, found.evidence)
+    return found._replace(place=place + first * (edge.axis != "age"), evidence=evidence)
 
 
 def _portfolio_cliffs(sections: Sections, edges: list[Edge]) -> list[Cliff]:
@@ -100,7 +106,7 @@ def _product_cliffs(sections: Sections, edges: list[Edge]) -> list[Cliff]:
     """Look at the likeliest products first, and go on for as long as that finds any."""
     products = sections.portfolio.products
     telling = TELLING + np.log(len(products))
-    at_once = max(CELLS_AT_ONCE // sections.size**2, 4)
+    at_once = sections.rows_at_once
     named: set[tuple[int, bool]] = set()
     cliffs = []
     for edge in edges:
@@ -157,35 +163,43 @@ def _remedy(cliff: Cliff, when: str, portfolio: Portfolio, rows_after: RowsAfter
     return "Those units are read as free of claims. If their claims are missing, add them or leave out those sales."
 
 
-def _expected_by_period(whole: Section) -> np.ndarray:
-    """Return each period's claims at the rates by age of the periods before the last, up to a factor."""
-    time = whole.time[0]
-    claims = whole.claims[0, :-1].sum(axis=0)
-    time_by_age = time[:-1].sum(axis=0)
-    if whole.unlinked.sum() > claims.sum():
-        return time.sum(axis=1)
-    return time @ (claims / np.maximum(time_by_age, 1e-9))
+def _expected(section: Section, fitted: slice = slice(None)) -> Float[np.ndarray, "row place"]:
+    """Return each place's claims at the rates by age of the `fitted` places, up to a factor."""
+    claims = section.claims[:, fitted].sum(axis=1)
+    rates = claims / np.maximum(section.time[:, fitted].sum(axis=1), 1e-9)
+    # A single cohort has seen each age only once, and unlinked claims have no age.
+    unknown = (section.unlinked.sum(axis=1) > claims.sum(axis=1)) | (section.time.any(axis=0).sum(axis=0).max() < 2)
+    return (section.time @ np.where(unknown[:, None], 1, rates)[..., None])[..., 0]
 
 
-def _doubt_gaps(whole: Section, sections: Sections, findings: Findings) -> None:
-    counts = whole.counts[0]
-    claimed = np.flatnonzero(counts)
-    expected = _expected_by_period(whole)
-    many = TELLING_CLAIMS * dispersion(counts[None], expected[None], counts[None] > 0)[0]
-    gaps = [
-        sections.portfolio.calendar.label(sections.first + period)
-        for before, after in zip(claimed[:-1].tolist(), claimed[1:].tolist(), strict=True)
-        for period in range(before + 1, after)
-        if min(counts[before], counts[after]) * (after - before - 1) >= many and expected[period] > 0
-        if min(counts[before], counts[after]) >= TELLING_CLAIMS / 2
-    ]
-    if gaps:
-        findings.doubt_gravely(f"There are no claims in {some(gaps, 3)}, though there are many before and after.")
+def _doubt_gaps(sections: Sections, axes: list[Axis], findings: Findings) -> None:
+    """Name the first gap in the whole portfolio, or else in the products with the most claims."""
+    portfolio = sections.portfolio
+    trials: list[tuple[Section, Rows | None]] = [(sections.whole("period"), None)]
+    if len(portfolio.products) > 1:
+        largest = np.argsort(-portfolio.claim_totals, kind="stable")[: sections.rows_at_once]
+        trials.append((sections.of(largest, "period"), largest))
+    for (by_period, rows), axis in itertools.product(trials, axes):
+        section = along(by_period, axis)
+        # Each place is one more chance of a false doubt.
+        gaps = find_gaps(section.counts, _expected(section)) > TELLING + np.log(section.counts.size) / 2
+        if not len(found := np.flatnonzero(gaps.any(axis=1))):
+            continue
+        names = [] if rows is None else [portfolio.products[row] for row in rows[found]]
+        periods = some(map(portfolio.calendar.label, (sections.first + np.flatnonzero(gaps[found[0]])).tolist()), 3)
+        subject = f"{some(names[:1])} has" if names else "There are"
+        where = "in" if axis == "period" else "on units sold in"
+        others = f" It is the same with {some(names[1:])}." if len(names) > 1 else ""
+        findings.doubt_gravely(
+            f"{subject} no claims {where} {periods}, though there are many before and after.{others} "
+            "They may be missing."
+        )
+        return
 
 
 def _doubt_last_period(whole: Section, sections: Sections, findings: Findings) -> None:
     counts = whole.counts[0]
-    expected = _expected_by_period(whole)
+    expected = _expected(whole, slice(-1))[0]
     recent = slice(-4, -1)
     if len(counts) < 4 or not expected[recent].sum():
         return
@@ -224,29 +238,3 @@ def _doubt_unclaimed(sections: Sections, findings: Findings) -> None:
         findings.doubt_gravely(said.format(names) + " With so many units, their claims may be missing.")
     if not doubted.all():
         findings.details.append(said.format(some(portfolio.products[row] for row in unclaimed[~doubted])))
-
-
-def _doubt_earlier_sales(sections: Sections, findings: Findings) -> None:
-    """Nothing ties unlinked claims to the sales that are listed, so those of older units would be taken for theirs."""
-    portfolio = sections.portfolio
-    size = sections.size
-    oldest = (portfolio.launches == sections.first) & (portfolio.known_span[0] == sections.first)
-    claims = sections.unlinked.take(oldest[sections.unlinked.product])
-    if size < 9 or not len(claims):
-        return
-    counts = np.bincount(claims.period - sections.first, claims.count, size)
-    sales = portfolio.sales.take(oldest[portfolio.sales.product] & (portfolio.sales.sale <= portfolio.last_period))
-    start = np.maximum(sales.sale - sections.first, 0)
-    end = np.minimum(start + sales.details["cover"], size).astype(int)
-    units = (np.bincount(start, sales.count, size + 1) - np.bincount(end, sales.count, size + 1)).cumsum()[:size]
-    early = counts[:2].sum()
-    # Only while the units still grow can old ones be told from early failures.
-    later = slice(max(2 * size // 3, 1), size)
-    growth = units[later].mean() / units[:2].mean()
-    fall = (early - 3 * early**0.5) / units[:2].sum() * units[later].sum() / (counts[later].sum() + 1)
-    if growth > 2 and fall > min(STEEPEST_FALL, 0.7 * growth):
-        findings.doubt_gravely(
-            f"The claims per unit of {portfolio.calendar.label(sections.first)} and the next period are over "
-            f"{fall:,.0f} times the later ones, and are read as early failures. If units were sold before then, add "
-            "their sales and give --claims-from. Claims that are listed by the period of sale cannot be read as totals."
-        )

@@ -7,18 +7,23 @@ cohort, of which a changing share is at risk.
 import numpy as np
 from jaxtyping import Float
 
+from wfjax.data.calendar import Calendar
 from wfjax.data.events import Events
 from wfjax.data.portfolio import LONGEST_SPAN, Portfolio
-from wfjax.data.reading.cells.names import says_cumulative, says_installed_base
+from wfjax.data.reading.cells.names import says_installed_base
 from wfjax.data.reading.columns.counts import per_period
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import read_families, read_products
 from wfjax.data.reading.findings import some
 from wfjax.data.reading.limits import MOST_COHORTS
+from wfjax.data.reading.portfolios.completeness import doubt_completeness
 from wfjax.data.reading.portfolios.unlinked import has_totals_only
+from wfjax.data.reading.portfolios.window import first_known
 from wfjax.data.reading.sources.sheet import refuse_above
-from wfjax.data.reading.tables import Places, Table
+from wfjax.data.reading.tables import Mask, Places, Table
 from wfjax.errors import InputError
+
+FEW_UNLISTED = 1
 
 ByAge = Float[np.ndarray, "product age"]
 
@@ -45,7 +50,7 @@ def portfolio_from_service(table: Table) -> Portfolio:
         raise InputError(f"{table.name}: no row has both units and a count of claims")
 
     last = int(period[known].max()) if options.as_of is None else calendar.option(options.as_of, "as-of")
-    first = NO_PERIOD if options.claims_from is None else calendar.option(options.claims_from, "claims-from")
+    first = NO_PERIOD if options.claims_from is None else first_known(calendar, findings)
     if ignored := np.count_nonzero(known & ((period > last) | (period < first))):
         findings.notes.append(f"{table.name}: the claims of {ignored:,} rows lie outside the known periods.")
     outside = known & ((period > last) | (period < first))
@@ -82,11 +87,13 @@ def portfolio_from_service(table: Table) -> Portfolio:
             f"If they have left, add a row with 0 under {header!r}."
         )
     details = {"cost": table.numbers("cost", blanks=True, junk=True)} if table.has("cost") else {}
-    return Portfolio(
+    # The cover ends only where the table has the units fall to 0.
+    cover = np.where(at_risk[:, -1] > 0, np.inf, span - (at_risk[:, ::-1] > 0).argmax(axis=1))
+    portfolio = Portfolio(
         products=products,
         calendar=calendar,
         last_period=last,
-        sales=Events(every, launch, 0 * launch, cohort, {"cover": np.full(len(products), np.inf)}),
+        sales=Events(every, launch, 0 * launch, cohort, {"cover": cover}),
         claims=Events(product, launch[product], age, claims, details).take(known & (claims > 0)).by_product(),
         retired=Events.none(),
         repairable=options.repairable,
@@ -95,6 +102,26 @@ def portfolio_from_service(table: Table) -> Portfolio:
         families=read_families(table, product, products),
         window=_window(claimed, launch),
     )
+    _doubt_unlisted(table, period, known, calendar)
+    doubt_completeness(
+        portfolio, findings, lambda end: table.rows_named(known & (claims > 0) & (period > end), with_table=True)
+    )
+    return portfolio
+
+
+def _doubt_unlisted(table: Table, period: Places, known: Mask, calendar: Calendar) -> None:
+    """A period with no count is unknown. If several come just before the last one, its date may be mistyped."""
+    listed = np.unique(period[known])
+    if not len(listed) or not (unlisted := int(np.ptp(listed)) + 1 - len(listed)):
+        return
+    table.findings.notes.append(f"{table.name}: periods with no count of claims ({unlisted:,}) are taken as unknown.")
+    if listed[-1] - listed[-2] > FEW_UNLISTED + 1:
+        before = calendar.label(int(listed[-2]))
+        table.findings.doubt_gravely(
+            f"{table.name}: nothing is listed between {before} and {calendar.label(int(listed[-1]))} "
+            f"({table.rows_named(known & (period == listed[-1]))}). "
+            f"If that date is mistyped, mend it or give --as-of {before}."
+        )
 
 
 def _checked_counts(table: Table, product: Places, period: Places) -> tuple[np.ndarray, np.ndarray]:
@@ -105,9 +132,8 @@ def _checked_counts(table: Table, product: Places, period: Places) -> tuple[np.n
     repeated[np.unique(cell, return_index=True)[1]] = False
     table.reject(repeated, lambda _: "this product and period have an earlier row, and units in service do not add up")
     units = table.counts("units", whole=False)
-    # Claims rise with the units in service, so only a label or the option makes them running totals.
-    stated = table.findings.options.cumulative or says_cumulative(table.header("claims"))
-    claims = per_period(table, "claims", product, period, table.counts("claims", blanks=True), stated)
+    stated = table.findings.options.cumulative
+    claims = per_period(table, "claims", product, period, table.counts("claims", blanks=True), stated, may_grow=True)
     table.reject(claims < 0, lambda row: f"the running total falls by {-claims[row]:g}")
     most = np.inf if table.findings.options.repairable else 1
     table.reject((claims > 0) & (claims / most > units - (units == 0)), lambda _: "it has too few units for its claims")

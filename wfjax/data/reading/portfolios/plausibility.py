@@ -57,8 +57,10 @@ def doubt_lapsed(claims: Events, lapsed: Mask, kept: Mask, findings: Findings) -
         return
     count = claims.count[lapsed].sum()
     if count >= TELLING_CLAIMS and count > LAPSED_SHARE * claims.count[kept].sum():
+        ages = claims.age[lapsed & ~claims.unlinked]
+        oldest = f", up to age {ages.max()}," if len(ages) else ""
         findings.doubt_gravely(
-            f"The {count:,.0f} claims past the stated cover, up to age {claims.age[lapsed].max()}, are left out of the "
+            f"The {count:,.0f} claims past the stated cover{oldest} are left out of the "
             f"fit and the forecast, beside {claims.count[kept].sum():,.0f} within it. "
             "If they were paid, check --warranty."
         )

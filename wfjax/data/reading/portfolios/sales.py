@@ -75,7 +75,13 @@ class Sales:
         return set(zip(self.rows.product[bad].tolist(), self.rows.sale[bad].tolist(), strict=True))
 
     def longest_cover(self, events: Events) -> Float[np.ndarray, " #row"]:
+        """Return the oldest age under cover. That of an unlinked claim counts from the launch."""
         cover = self.rows.details["cover"]
+        if events.unlinked.any():
+            ends = np.full(len(self.products), -np.inf)
+            np.maximum.at(ends, self.rows.product, np.where(self.rows.count > 0, self.rows.sale + cover, -np.inf))
+            linked = self.longest_cover(replace(events, details={}))
+            return np.where(events.unlinked, ends[events.product] - events.sale, linked)
         if (cover == cover[0]).all():
             return cover[:1]
         longest = np.zeros(len(self.units))

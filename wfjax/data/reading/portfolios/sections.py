@@ -13,6 +13,8 @@ from wfjax.data.portfolio import LEADS, Portfolio
 from wfjax.data.reading.portfolios.cliffs import Section
 from wfjax.data.reading.threads import blocks
 
+CELLS_AT_ONCE = 100_000
+
 Axis = Literal["period", "sale", "age"]
 Rows = Int[np.ndarray, " row"]
 
@@ -31,6 +33,7 @@ class Sections:
         self.portfolio = portfolio
         self.size = int(portfolio.lengths.max())
         self.first = portfolio.last_period + 1 - self.size
+        self.rows_at_once = max(CELLS_AT_ONCE // self.size**2, 4)
         claims = portfolio.claims
         self.unlinked = claims.take(claims.unlinked)
         linked = claims.take(~claims.unlinked) if len(self.unlinked) else claims
@@ -38,11 +41,11 @@ class Sections:
 
     def of(self, rows: Rows, axis: Axis) -> Section:
         """Return a row for each of these products."""
-        return _along(self._cells(self.linked, self.unlinked, rows), axis)
+        return along(self._cells(self.linked, self.unlinked, rows), axis)
 
     def whole(self, axis: Axis) -> Section:
         """Return all the products as one row."""
-        return _along(self._whole, axis)
+        return along(self._whole, axis)
 
     @cached_property
     def time(self) -> Float[np.ndarray, " product"]:
@@ -53,6 +56,8 @@ class Sections:
         portfolio = self.linked
         # A unit counts by its product's claim rate, so that a change in the mix of products is no cliff.
         rate = self.portfolio.claim_totals / np.maximum(self.time, 1e-9)
+        if portfolio.age_share is not None:
+            return self._added_up(rate)
 
         def pooled(events: Events) -> Events:
             count = events.count * rate[events.product]
@@ -75,6 +80,16 @@ class Sections:
         time, claims, unlinked = self._cells(one, self._summed(self.unlinked), np.zeros(1, dtype=int))
         known = one.in_window(self.first + np.arange(self.size))
         return Section(time, claims * known[..., None], unlinked * known)
+
+    def _added_up(self, rate: Float[np.ndarray, " product"]) -> Section:
+        """Units in service are no sales, and can be pooled only cell by cell."""
+        time, claims = np.zeros((2, 1, self.size, self.size))
+        for first in range(0, len(rate), self.rows_at_once):
+            rows = np.arange(first, min(first + self.rows_at_once, len(rate)))
+            part = self.of(rows, "period")
+            time += np.tensordot(rate[rows], part.time, 1)
+            claims += part.claims.sum(axis=0)
+        return Section(time, claims, np.zeros((1, self.size)))
 
     def _summed(self, claims: Events) -> Events:
         """Return the claims of all products as those of one, with a row for each cell."""
@@ -130,9 +145,13 @@ class Sections:
         }
 
 
-def _along(by_period: Section, axis: Axis) -> Section:
+def along(by_period: Section, axis: Axis) -> Section:
     if axis == "period":
         return by_period
+    if by_period.unlinked.any():
+        # Only linked claims have a place here, so each period's exposure counts by their share.
+        share = 1 - by_period.unlinked / np.maximum(by_period.counts, 1)
+        by_period = by_period._replace(time=by_period.time * share[..., None])
     size = by_period.time.shape[1]
     place, age = np.indices((size, size))
     if axis == "sale":

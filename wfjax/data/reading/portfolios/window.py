@@ -3,8 +3,10 @@
 import numpy as np
 from jaxtyping import Int
 
+from wfjax.data.calendar import Calendar
 from wfjax.data.events import Events
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
+from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.portfolios.sales import Sales
 from wfjax.data.reading.tables import Table
 from wfjax.errors import InputError
@@ -18,7 +20,7 @@ def find_window(table: Table, claims: Events, sales: Sales, dating: Dating, last
     label = dating.calendar.label
     window = np.tile(np.array([NO_PERIOD, last], dtype=np.int32), (len(sales.products), 1))
     if options.claims_from is not None:
-        window[:, 0] = first = dating.calendar.option(options.claims_from, "claims-from")
+        window[:, 0] = first = first_known(dating.calendar, table.findings)
         if first > last:
             raise InputError(f"claims-from: {label(first)} is after the last period of known claims, {label(last)}")
     if sales.table.has("claims_from"):
@@ -37,6 +39,18 @@ def find_window(table: Table, claims: Events, sales: Sales, dating: Dating, last
             whose = "Claims" if cut.all() else f"For {cut.sum():,} of {len(cut):,} products, claims"
             table.findings.notes.append(f"{whose} {side} {when} are unknown, and are not taken as zero.")
     return window if (late | early).any() else None
+
+
+def first_known(calendar: Calendar, findings: Findings) -> int:
+    """Return the first whole period from `--claims-from` on. A period's last day is its label, as its first is."""
+    stated = findings.options.claims_from
+    first = calendar.option(stated, "claims-from")
+    stamps = [] if calendar.unit == "number" else calendar.stamps(str(stated).strip())
+    edges = (calendar.last_day(first - 1) + 1, calendar.last_day(first)) if stamps else ()
+    if not stamps or any(stamp.grain == calendar.unit or stamp.day in edges for stamp in stamps):
+        return first
+    findings.notes.append(f"claims-from: {stated} lies within {calendar.label(first)}, so that period is unknown too.")
+    return first + 1
 
 
 def _stated_by_product(sales: Sales, dating: Dating) -> Int[np.ndarray, " product"]:
