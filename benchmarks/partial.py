@@ -103,7 +103,7 @@ def _print(title: str, table: pl.DataFrame) -> None:
 
 
 def run(quick: bool) -> dict:
-    seeds, origins = (1, 2) if quick else (5, 12)
+    seeds, origins = (1, 2) if quick else (3, 8)
     names = list(REGIMES)[: 1 if quick else None]
     simulated = scores([case for name in names for seed in range(seeds) for case in simulated_cases(name, seed)])
     _print(f"{seeds} draws of 100 simulated products of 36 months", simulated)
