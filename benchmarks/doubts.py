@@ -129,14 +129,18 @@ def damaged_forecast(damage: Damage, seed: int) -> tuple[float, str]:
     world = wfjax.datasets.simulate(int(random.integers(1, 5)), 36, units=(200, 3000), warranty=24, seed=seed)
 
     def total(portfolio: wfjax.Portfolio) -> float:
-        return wfjax.fit(portfolio).forecast(12).to_frame("totals")["mean"].sum()
+        """A file that ends a month earlier is asked for the same calendar year."""
+        forecast = wfjax.fit(portfolio).forecast(13).to_frame()
+        return forecast.filter(pl.col("period").str.starts_with("2025"))["mean"].sum()
 
     try:
         with warnings.catch_warnings(action="ignore", category=wfjax.DataWarning):
             portfolio = wfjax.read(damage(world.claims, random), world.sales, warranty=24)
     except wfjax.InputError as error:
         return np.nan, str(error)
-    return total(portfolio) / total(world.portfolio()), " ".join(portfolio.grave_doubts)
+    return total(portfolio) / total(world.portfolio()), " ".join(
+        note for note in portfolio.notes if note.startswith("Doubt")
+    )
 
 
 def is_named(damage: Damage, said: str) -> bool:

@@ -56,7 +56,11 @@ def test_the_search_finds_such_a_test(code):
     assert list(spelling_tests(code))
 
 
-@pytest.mark.parametrize("model", MODELS)
+# Only a fitter that serves several models has to tell them apart.
+FITTERS = [entry.fitter for entry in MODELS.values()]
+
+
+@pytest.mark.parametrize("model", [name for name, entry in MODELS.items() if FITTERS.count(entry.fitter) > 1])
 def test_a_model_under_another_name_gives_the_same_forecast(model, monkeypatch):
     monkeypatch.setitem(MODELS, "zzz", MODELS[model])
     monkeypatch.setattr(cases, "CHOOSING", ())

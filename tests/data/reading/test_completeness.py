@@ -58,6 +58,15 @@ def test_each_cut_gets_one_doubt(world, kept, seen, remedy):
     assert remedy in doubt
 
 
+def test_claims_that_end_before_actual_sales_are_doubted_but_not_before_plans(world):
+    claims = world.claims.filter(MONTH <= "2024-06")
+    (doubt,) = doubts_of(claims, world)
+    assert "later claims are missing" in doubt
+    assert doubts_of(claims, world, as_of="2024-06") == ()
+    plans = world.sales.with_columns(units=pl.when(SALE > "2024-06").then(1000).otherwise("units"))
+    assert wfjax.check(claims, plans, warranty=24).doubts == ()
+
+
 def test_the_remedies_end_the_doubts(world):
     assert doubts_of(world.claims.filter(MONTH >= "2024-01"), world, claims_from="2024-01") == ()
     sales = world.sales.with_columns(claims_from=pl.when(OF_P2).then(pl.lit("2023-06")))

@@ -70,6 +70,8 @@ def doubt_completeness(portfolio: Portfolio, findings: Findings, rows_after: Row
     for cliff in cliffs:
         findings.doubt_gravely(_wording(cliff, portfolio, rows_after))
     _doubt_unclaimed(sections, findings)
+    if findings.options.as_of is None:
+        _doubt_plans(sections, findings)
     if not cliffs:
         doubt_pace(sections, findings)
 
@@ -212,6 +214,24 @@ def _doubt_last_period(whole: Section, sections: Sections, findings: Findings) -
         findings.doubt_gravely(
             f"{portfolio.as_of} looks incomplete, with {counted(counts[-1], 'claim')} where about {usual:,.0f} are "
             f"usual. If it is, give --as-of {portfolio.calendar.label(portfolio.last_period - 1)}."
+        )
+
+
+def _doubt_plans(sections: Sections, findings: Findings) -> None:
+    """Sales after the last claim are read as plans. But plans, unlike actual sales, are round or repeated."""
+    portfolio = sections.portfolio
+    sales = portfolio.sales
+    later = sales.take((sales.sale > portfolio.last_period) & (sales.count > 0))
+    periods = np.unique(later.sale)
+    # With few claims, the last periods may have none by chance.
+    missing = sections.whole("period").counts[0, -3:].mean() * len(periods)
+    if len(periods) < 2 or missing < TELLING:
+        return
+    if np.mean(later.count % 5 == 0) < 0.75 and np.mean(np.diff(later.count) == 0) < 0.5:
+        latest = portfolio.calendar.label(int(periods[-1]))
+        findings.doubts.append(
+            f"The claims end in {portfolio.as_of}, and the sales up to {latest} are read as plans. "
+            f"If they are actual sales, later claims are missing. If not, give --as-of {portfolio.as_of}."
         )
 
 
