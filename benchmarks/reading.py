@@ -1,4 +1,4 @@
-"""Simulated claim records to a checked Portfolio, beside Polars' bare read of the same file."""
+"""Simulated claim records, and counts by cell, to a checked Portfolio, beside Polars' bare read of the same file."""
 
 import tempfile
 from functools import partial
@@ -11,6 +11,11 @@ import wfjax
 from benchmarks.measure import print_table, timed, timed_process
 
 PRODUCTS, FIRST_DAY, DAYS = 1_000, 19_358, 1_096  # the years 2023 to 2025
+FORMATS = {
+    "csv": (pl.DataFrame.write_csv, pl.read_csv),
+    "parquet": (pl.DataFrame.write_parquet, pl.read_parquet),
+    "xlsx": (pl.DataFrame.write_excel, pl.read_excel),
+}
 
 
 def write_records(folder: Path, records: int) -> tuple[Path, Path]:
@@ -31,7 +36,27 @@ def write_records(folder: Path, records: int) -> tuple[Path, Path]:
     return folder / "claims.csv", folder / "sales.csv"
 
 
+def time_cells(quick: bool) -> None:
+    """Time tables with a row for each product, sale month and claim month."""
+    some, many = (10, 30) if quick else (100, 10_000)
+    rows = []
+    for kind, products in (("csv", 3), ("csv", some), ("csv", many), ("parquet", many), ("xlsx", some)):
+        simulation = wfjax.datasets.simulate(products, 36, warranty=24)
+        write, read = FORMATS[kind]
+        with tempfile.TemporaryDirectory() as folder:
+            claims = Path(folder) / f"claims.{kind}"
+            sales = Path(folder) / "sales.csv"
+            write(simulation.claims, claims)
+            simulation.sales.write_csv(sales)
+            bare = timed(partial(read, claims))
+            ours = timed(partial(wfjax.read, claims, sales, warranty=24))
+        assert ours.result.claims.count.sum() == bare.result["claims"].sum()
+        rows.append([kind, f"{products:,}", f"{len(bare.result):,}", 1000 * bare.seconds, 1000 * ours.seconds])
+    print_table("Reading claims by cell", ["file", "products", "rows", "Polars, ms", "wfjax.read, ms"], rows)
+
+
 def run(quick: bool) -> dict:
+    time_cells(quick)
     rows = []
     for records in (50_000, 100_000) if quick else (2_500_000, 5_000_000, 10_000_000):
         with tempfile.TemporaryDirectory() as folder:
