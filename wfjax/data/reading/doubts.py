@@ -13,6 +13,7 @@ NO_COUNTS = re.compile(rf"\b(?:{RATES}|percent(?:age)?|rates?|costs?|spend|dolla
 MONEY_WORDS = re.compile(rf"\b(?:dollars|euros|pounds)\b|{CURRENCY}", re.IGNORECASE)
 SUBTOTAL_ROWS = 5_000  # subtotals all through a table show in its first rows
 FEWEST_PARTS = 4
+LONG_RUN = 20
 # A row equals the sum of others by chance about once in as many times as its count.
 FEWEST_ODDS = 1000
 
@@ -72,9 +73,8 @@ def _sums(group: Places, counts: Counts, fewest_parts: int, *, usual: bool) -> M
 
     With `usual`, at least half of the groups must have such a row.
     """
-    largest = np.zeros(group.max() + 1)
-    np.maximum.at(largest, group, counts)
-    halves = 2 * largest == np.bincount(group, counts)
+    largest, total = _largest_and_total(group, counts)
+    halves = 2 * largest == total
     if halves.any():
         parts = np.bincount(group, counts > 0) - 1
         halves &= parts >= fewest_parts
@@ -84,3 +84,17 @@ def _sums(group: Places, counts: Counts, fewest_parts: int, *, usual: bool) -> M
         if np.log(odds).sum() > np.log(FEWEST_ODDS) and (share >= 0.5 or not usual):
             return halves[group] & (counts == largest[group])
     return np.zeros(len(group), dtype=bool)
+
+
+def _largest_and_total(group: Places, counts: Counts) -> tuple[np.ndarray, np.ndarray]:
+    maxima = sums = counts
+    changes = group[1:] != group[:-1]
+    # A group's rows mostly come together, and a run is reduced far sooner than its rows one by one.
+    if np.count_nonzero(changes) * LONG_RUN < len(group):
+        starts = np.append(0, np.flatnonzero(changes) + 1)
+        group = group[starts]
+        maxima = np.maximum.reduceat(counts, starts)
+        sums = np.add.reduceat(counts, starts)
+    largest = np.zeros(group.max() + 1)
+    np.maximum.at(largest, group, maxima)
+    return largest, np.bincount(group, sums)

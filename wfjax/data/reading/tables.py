@@ -273,7 +273,8 @@ class Table:
         header = self.header(column)
         if not signed:
             self.reject(counts < 0, lambda row: f"{header} is negative ({counts[row]:g})")
-        self.reject(np.abs(counts) > LARGEST_COUNT, lambda row: f"{header} is too large ({counts[row]:g})")
+        too_large = (counts > LARGEST_COUNT) | (counts < -LARGEST_COUNT)
+        self.reject(too_large, lambda row: f"{header} is too large ({counts[row]:g})")
         if whole:
             self.reject(counts > np.floor(counts), lambda row: f"{header} is not a whole number ({counts[row]})")
         return counts

@@ -47,7 +47,7 @@ def per_period(
     header = table.header(column)
     if stated is None:
         # A long table's first rows may hold only some periods of a key, but those too would never fall.
-        rows = np.flatnonzero((table.good & ~np.isnan(counts))[:SAMPLED_ROWS])
+        rows = np.flatnonzero(table.good[:SAMPLED_ROWS] & ~np.isnan(counts[:SAMPLED_ROWS]))
         group = groups_of(table, key, rows)
         rises, falls, unbroken = _steps(group, period[rows], counts[rows])
         rises *= not may_grow or _is_smooth(group, period[rows], counts[rows])
@@ -133,7 +133,8 @@ def increments(table: Table, key: Numbers, period: Numbers, totals: Counts) -> C
 
 def _steps(group: Numbers, period: Numbers, counts: Counts) -> tuple[int, int, bool]:
     """Count the rises and falls, and say whether each group lists every period once it has begun."""
-    order = np.lexsort((period, group))
+    in_order = ((group[1:] > group[:-1]) | ((group[1:] == group[:-1]) & (period[1:] >= period[:-1]))).all()
+    order = slice(None) if in_order else np.lexsort((period, group))
     group = group[order]
     period = period[order]
     # The rows of one cell, such as those of its regions, add up.

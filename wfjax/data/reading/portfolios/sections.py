@@ -96,18 +96,17 @@ class Sections:
 
     def suspects(self, edge: Edge) -> Rows:
         """Return the products with no claim at this edge, by how many an even spread would put there, most first."""
-        portfolio = self.portfolio if edge.axis == "period" else self.linked
-        product = portfolio.claims.product
-        starts = np.searchsorted(product, np.arange(len(portfolio.products) + 1, dtype=product.dtype))
-        rows = np.flatnonzero(np.diff(starts))
-        if not len(rows):
-            return rows
+        claims = (self.portfolio if edge.axis == "period" else self.linked).claims
+        if not len(claims):
+            return np.zeros(0, dtype=int)
+        starts = np.append(0, np.flatnonzero(claims.product[1:] != claims.product[:-1]) + 1)
+        rows = claims.product[starts]
         earliest, latest = self._possible[edge.axis][:, rows]
-        places = getattr(portfolio.claims, edge.axis)
+        places = getattr(claims, edge.axis)
         if edge.at_start:
-            empty = np.minimum.reduceat(places, starts[rows]) - earliest
+            empty = np.minimum.reduceat(places, starts) - earliest
         else:
-            empty = latest - np.maximum.reduceat(places, starts[rows])
+            empty = latest - np.maximum.reduceat(places, starts)
         missing = self.portfolio.claim_totals[rows] * empty / np.maximum(latest + 1 - earliest - empty, 1)
         order = np.argsort(-missing, kind="stable")
         return rows[order[missing[order] >= 1]]

@@ -9,10 +9,13 @@ import re
 from functools import cache
 from itertools import compress
 
+import numpy as np
+
 from wfjax.data.reading.sources.sheet import HEAD_ROWS, column_letter
 from wfjax.data.reading.sources.survey import NO_RESULT, Area, Place, Survey
 from wfjax.data.reading.sources.xml_parts import Archive, Attributes
 
+BLOCK_BYTES = 2**18  # each cuts a row in two, which Expat must parse
 STEP_BYTES = 4096
 DIGITS = "0123456789"
 SHARED_TEXT = re.compile(rb'"s"[^<>]*><(?:\w+:)?v>(\d+)<')
@@ -39,7 +42,7 @@ class SheetParser:
         self._value = ""
 
     def survey(self, part: str) -> Survey:
-        for block in self._archive.blocks(part):
+        for block in self._archive.blocks(part, BLOCK_BYTES):
             if self._first_row is None and (root := PREFIX.search(block)):
                 self._prefix = (root[1] or b"").decode()
             done = 0
@@ -124,7 +127,7 @@ class SheetParser:
         parsed = b"".join(filter(None, others))
         found.height = max([found.height, *map(int, compress(numbers, pieces[2::3]))])
         end = f"</{self._prefix}c>".encode()
-        found.filled += block.count(end) - parsed.count(end)
+        found.filled += _count(block, end) - parsed.count(end)
         if self._text_lengths:
             found.repeated_text += self._text_in(block) - self._text_in(parsed)
 
@@ -149,6 +152,14 @@ def _plain_row(width: int, prefix: str, *, formulas: bool) -> re.Pattern[bytes]:
     blank = rf'<c r="\w++"{attributes}/>'
     row = rf'<row r="(\d+)"[^<>/]*>(?:{blank})*+(?=(<c)|)(?:{filled}|{blank})*+</row>'
     return re.compile(re.sub("(</?)(?=[a-z])", rf"\g<1>{prefix}", row).encode())
+
+
+def _count(block: bytes, tag: bytes) -> int:
+    """Count a tag. One of four bytes is found sooner as a number, at each of the four alignments."""
+    if len(tag) != 4 or len(block) < STEP_BYTES:
+        return block.count(tag)
+    alignments = (np.frombuffer(block, "<u4", (len(block) - start) // 4, start) for start in range(4))
+    return sum(int(np.count_nonzero(numbers == int.from_bytes(tag, "little"))) for numbers in alignments)
 
 
 def _place(name: str) -> Place:
