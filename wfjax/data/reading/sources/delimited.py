@@ -31,6 +31,7 @@ from wfjax.data.reading.sources.sheet import HEAD_ROWS, Sheet, library_faults, r
 from wfjax.errors import InputError
 
 SMALL_BYTES = 1_000_000
+TINY_BYTES = 20_000
 LONGEST_ROW = 10_000_000  # in bytes, of a gzip file
 ROWS_AT_ONCE = 100_000
 # The decimal mark that goes with each separator. Earlier separators win a tie.
@@ -69,7 +70,8 @@ def read_delimited(origin: Origin, findings: Findings) -> Sheet:
         origin.allow(sum(lines) * len(places), CELLS, "cells or so")
         if lines.blank * len(places) > BLANK_CELLS.given(lines.filled * len(places)):
             raise _too_blank(lines, name)
-        if len(start) < SMALL_BYTES // 10:
+        # The two parsers differ only over quotation marks, and Python's is the quicker to start.
+        if len(start) < (SMALL_BYTES // 10 if b'"' in start else TINY_BYTES):
             return slow(first, places)
         # Coded as they stream by, the texts are never held in memory.
         codes = [pl.col(str(place)).cast(pl.Categorical(pl.Categories.random())) for place in coded]
