@@ -249,7 +249,7 @@ class Table:
             points = not whole and (stated or self.decimal) == "."
             values = _parsed(values, pl.Float64 if points else pl.Int64)
         if values.null_count() == self.frame[column].null_count():
-            numbers = values.cast(pl.Float64).to_numpy()
+            numbers = _floats(values)
             blank = np.isnan(numbers)
         else:
             texts, places = self.categories(column)
@@ -286,6 +286,13 @@ def _parsed(texts: pl.Series, kind: type[pl.DataType]) -> pl.Series:
         return texts.cast(pl.String).cast(kind, strict=False)
     numbers = pl.first().cast(pl.String).cast(kind, strict=False)
     return texts.to_frame().lazy().select(numbers).collect(engine="streaming").to_series()
+
+
+def _floats(numbers: pl.Series) -> Float[np.ndarray, " row"]:
+    if numbers.dtype == pl.Int64 and numbers.n_chunks() > 1:
+        # Joined and converted in one copy.
+        return np.concatenate([chunk.to_numpy() for chunk in numbers.get_chunks()], dtype=float)
+    return numbers.cast(pl.Float64).to_numpy()
 
 
 def as_text(values: pl.Series) -> pl.Series:
