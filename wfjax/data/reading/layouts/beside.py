@@ -6,10 +6,17 @@ from wfjax.data.reading.cells.dates import is_date
 from wfjax.data.reading.cells.names import MONEY, says_each, says_part_of_cost, words
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.layouts.outline import NUMBER, SAMPLE, Outline
+from wfjax.data.reading.versions import VERSION_HEADER
 
 MOST_WATCHED = 200  # more than any export has columns of labels
 UNREAD_AMOUNT = "amount"
+SERIAL_NUMBER = re.compile(r"\d{3}|[A-Za-z]-?\d")
 PLAIN_AMOUNT = re.compile(r"(?:net |gross |invoice |line |claim )?(?:amount|amt|value|paid)")
+JOB = re.compile(
+    r"(?:ticket|case|incident|job(?: card)?|(?:work|repair|service) ?order|wo|ro|service (?:call|request)"
+    r"|(?:(?:service|quality|qm) )?notification|complaint)(?: (?:no|id|ref))?"
+)
+MOST_LINES = 6  # of a claim, on average
 
 
 def cost_columns(outline: Outline, findings: Findings) -> dict[str, int]:
@@ -40,6 +47,18 @@ def unread_amount(outline: Outline, taken: set[int]) -> dict[str, int]:
     return {UNREAD_AMOUNT: found[0]} if found and found[0] not in taken else {}
 
 
+def job_number(outline: Outline) -> dict[str, int]:
+    """Where the claims have no number of their own, that of the ticket or the repair order tells them apart."""
+    if outline.has("claim_id") or "claim_id" in outline.mapping:
+        return {}
+    for place, header in enumerate(outline.headers):
+        if JOB.fullmatch(" ".join(words(header))) and place not in outline.fields.values():
+            cells = outline.sample(place)
+            if MOST_LINES * len(set(cells)) > len(cells) and outline.mostly(place, SERIAL_NUMBER.search):
+                return {"claim_id": place}
+    return {}
+
+
 def label_places(outline: Outline, taken: set[int], findings: Findings) -> list[int]:
     """Return the unread columns that may sort the rows into kinds. Numbers, dates and free text would only be slow."""
     places = []
@@ -48,7 +67,7 @@ def label_places(outline: Outline, taken: set[int], findings: Findings) -> list[
             continue
         cells = outline.sample(place)
         figures = outline.mostly(place, lambda cell: NUMBER.fullmatch(cell) or is_date(cell))
-        if len(set(cells)) <= (2 if figures else 0.7 * SAMPLE):
+        if len(set(cells)) <= (2 if figures else 0.7 * SAMPLE) or VERSION_HEADER.search(" ".join(words(header))):
             places.append(place)
         if len(places) > MOST_WATCHED:
             findings.notes.append(

@@ -17,7 +17,7 @@ from wfjax.data.reading.cells.names import (
 from wfjax.data.reading.columns.costs import with_cost
 from wfjax.data.reading.columns.placeholders import without_placeholders
 from wfjax.data.reading.findings import Findings
-from wfjax.data.reading.layouts.beside import UNREAD_AMOUNT, cost_columns, label_places, unread_amount
+from wfjax.data.reading.layouts.beside import UNREAD_AMOUNT, cost_columns, job_number, label_places, unread_amount
 from wfjax.data.reading.layouts.filtering import filtered
 from wfjax.data.reading.layouts.loading import conditions_on, load_body, unread_name
 from wfjax.data.reading.layouts.marks import doubt_credits, doubt_marks
@@ -26,6 +26,7 @@ from wfjax.data.reading.layouts.pivots import with_labels_filled
 from wfjax.data.reading.layouts.subtotals import without_subtotals
 from wfjax.data.reading.layouts.years import with_years
 from wfjax.data.reading.tables import Table
+from wfjax.data.reading.versions import doubt_versions
 from wfjax.errors import InputError
 
 YEARS = ("year", *(date.replace("_date", "_year") for date in DATES[:-1]))
@@ -63,7 +64,7 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
     keys = [key for kinds in (EVENT_DATES, START_DATES) for key in [kind for kind in kinds if kind in columns][:1]]
     costs = cost_columns(outline, findings) if kind == "claims" else {}
     columns = {field: place for field, place in columns.items() if field != "cost" and place not in costs.values()}
-    columns |= costs
+    columns |= costs | (job_number(outline) if kind == "claims" else {})
     watched = label_places(outline, set(columns.values()), findings)
     if kind == "claims" and not costs:
         columns |= unread_amount(outline, {*columns.values(), *watched})
@@ -84,6 +85,8 @@ def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
     if count:
         table = without_subtotals(table, labels, dates, count)
     doubt_marks(table, kind, unread, count, {column for condition, column in conditions if condition.keeps})
+    if count and kind in ("sales", "claims"):
+        doubt_versions(table, kind, unread, count)
     if table.has(UNREAD_AMOUNT):
         doubt_credits(table, UNREAD_AMOUNT, count)
     table = set_aside(table.only(columns), UNREAD_AMOUNT)

@@ -16,6 +16,7 @@ from wfjax.data.reading.portfolios.sales import Sales
 from wfjax.data.reading.portfolios.unlinked import blank, has_totals_only
 from wfjax.data.reading.tables import Mask, Places, Table
 from wfjax.data.reading.threads import in_blocks, look_up
+from wfjax.data.reading.versions import doubt_totals_of_claims
 from wfjax.errors import InputError
 
 # A repair is claimed within about this many days.
@@ -119,6 +120,7 @@ def read_claims(table: Table, starts: Starts, sales: Sales, dating: Dating) -> E
         raise InputError(f"cumulative: {table.name} has a row for each claim, and no counts")
     if sold.unlinked.any():
         details["unlinked"] = sold.unlinked
+        doubt_totals_of_claims(table, events)
     _check_sales(table, events, "claim_date", day, sold.day, sales)
     if "cost" in details:
         events = without_credits(table, events)

@@ -17,6 +17,7 @@ from wfjax.data.reading.portfolios.covers import read_covers
 from wfjax.data.reading.portfolios.own_sales import serials_of
 from wfjax.data.reading.sources.sheet import refuse_above
 from wfjax.data.reading.tables import Places, Table, as_text
+from wfjax.data.reading.versions import doubt_restated_sales
 from wfjax.errors import InputError
 
 
@@ -45,6 +46,7 @@ class Sales:
         self.span = int(sale.max(where=table.good, initial=NO_PERIOD)) + 1 - self.first
         refuse_above(len(self.products) * self.span, MOST_COHORTS, "products times sale periods", table.name)
         self.rows = _listed_once(table, replace(rows, count=np.where(table.good, rows.count, 0)))
+        doubt_restated_sales(table, self.rows)
         # One more place, with no units, stands for all the periods outside the span.
         self.units = np.bincount(self.place(self.rows), self.rows.count, len(self.products) * self.span + 1)
 
