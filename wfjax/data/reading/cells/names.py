@@ -26,6 +26,8 @@ _CODES = (
     "usd|eur|gbp|chf|jpy|cny|rmb|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|krw|zar|sgd|hkd|twd|thb|kr|rs|zł|kč"
 )
 CURRENCY = rf"(?:\b(?:r|us|[can]|nz|hk))?\$|[€£¥₹₩]|\b(?:{_CODES})\b"
+_SIGNS = {"€": "eur", "£": "gbp", "₹": "inr", "₩": "krw", "zł": "pln", "kč": "czk", "rmb": "cny", "rs": "inr"}
+_SIGNS |= {"us$": "usd", "c$": "cad", "a$": "aud", "nz$": "nzd", "hk$": "hkd", "r$": "brl"}
 NAMES = {
     "product": f"(?:product|part|model|item|sku|material|article|product line){_TAGGED}|pn|p n|subset id|unique id",
     "family": "(?:product )?family",
@@ -161,6 +163,13 @@ def time_unit(text: str) -> str | None:
 
 def says_currency(header: str) -> bool:
     return not {"currency", "ccy", "curr", "cur", "währung", "waers", "devise"}.isdisjoint(words(header))
+
+
+def currency_of(text: str) -> str | None:
+    """Return the code of the currency that a header names, or else its sign."""
+    found = re.findall(CURRENCY, text[:200].lower().replace("_", " "))
+    sign = max(found, key=len, default=None)
+    return sign and _SIGNS.get(sign, sign).upper()
 
 
 def says_each(header: str) -> bool:

@@ -1,6 +1,7 @@
 """The costs of claims. A forecast of counts does not need them, so a fault in them is a doubt and no error."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +9,17 @@ import polars as pl
 from jaxtyping import Float
 
 from wfjax.data.events import Events
-from wfjax.data.reading.cells.names import CURRENCY, says_each
+from wfjax.data.reading.cells.names import CURRENCY, currency_of, says_currency, says_each
 from wfjax.data.reading.cells.numerals import NO_VALUE
 from wfjax.data.reading.columns.counts import SAMPLED_ROWS, right_way_up
-from wfjax.data.reading.findings import some
+from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.tables import Table
 from wfjax.errors import InputError
 from wfjax.wording import counted
 
 Amounts = Float[np.ndarray, " row"]
 FEWEST_ROWS = 8  # to judge how the cost grows with the count
+SHARED_SIGNS = {"$": "USD CAD AUD NZD SGD HKD TWD MXN BRL", "¥": "JPY CNY", "KR": "SEK NOK DKK"}
 
 
 def with_cost(table: Table, columns: list[str], count: str | None) -> Table:
@@ -31,10 +33,37 @@ def with_cost(table: Table, columns: list[str], count: str | None) -> Table:
             )
     cost = parts[0]
     if len(parts) > 1:
+        named = {repr(header): currency_of(header) for header in map(table.header, columns)}
+        _doubt_mixed(named, f"{table.name}: the parts of the cost", table.findings)
         cost = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
     table = replace(table, headers=table.headers | {"cost": " + ".join(map(table.header, columns))}).sharing(table)
     others = [column for column in table.frame.columns if column == "cost" or column not in columns]
     return table.only(others).with_column(pl.Series("cost", right_way_up(table, "cost", cost)))
+
+
+def doubt_currencies(tables: Sequence[Table]) -> None:
+    """Each file may have its costs in one currency, but not in that of the others."""
+    costed = [table for table in tables if "cost" in table.frame.columns]
+    if len(costed) > 1:
+        _doubt_mixed({table.name: _currency(table) for table in costed}, "The costs", costed[0].findings)
+
+
+def _currency(table: Table) -> str | None:
+    listed = {cell.upper() for header, cells in table.unread.items() if says_currency(header) for cell in cells}
+    return currency_of(table.header("cost")) or (listed.pop() if len(listed) == 1 else None)
+
+
+def _doubt_mixed(currencies: dict[str, str | None], subject: str, findings: Findings) -> None:
+    places = {currency: place for place, currency in currencies.items() if currency}
+    for sign, codes in SHARED_SIGNS.items():
+        if not places.keys().isdisjoint(codes.split()):
+            places.pop(sign, None)
+    if len(places) > 1:
+        listed = ", ".join(f"{currency} in {place}" for currency, place in places.items())
+        findings.doubt_gravely(
+            f"{subject} are in different currencies ({listed}), which are added as they stand. "
+            "Counts are not affected, but a reserve needs the costs converted, or --cost."
+        )
 
 
 def _amounts(table: Table, column: str) -> Amounts:

@@ -4,7 +4,7 @@ import re
 
 from wfjax.data.reading.cells.dates import is_date
 from wfjax.data.reading.cells.names import MONEY, says_each, says_part_of_cost, words
-from wfjax.data.reading.findings import Findings
+from wfjax.data.reading.findings import Findings, some
 from wfjax.data.reading.layouts.outline import NUMBER, SAMPLE, Outline
 from wfjax.data.reading.versions import VERSION_HEADER
 
@@ -27,6 +27,12 @@ def cost_columns(outline: Outline, findings: Findings) -> dict[str, int]:
         money = [bool(MONEY.search(h) or outline.mostly(place, MONEY.search)) for place, h in enumerate(headers)]
         parts = [place for place, header in enumerate(headers) if says_part_of_cost(header, money=money[place])]
         whole = sorted(places, key=lambda place: ("total" not in words(headers[place]), says_each(headers[place])))
+        if parts and not whole and (bare := _bare_parts(outline, parts)):
+            findings.notes.append(
+                f"{outline.sheet.name}: the cost includes {some(headers[place] for place in bare)}. If those are "
+                f'hours or quantities, name the columns of money, as in --column "cost={headers[parts[0]]}".'
+            )
+            parts = sorted(parts + bare)
         places = whole[:1] or parts
         if len(whole) > 1 and "total" not in words(headers[whole[0]]) and not says_each(headers[whole[1]]):
             findings.doubts.append(
@@ -39,6 +45,18 @@ def cost_columns(outline: Outline, findings: Findings) -> dict[str, int]:
                 f'comes on top, give --column "cost={headers[whole[0]]}" --column "cost={headers[parts[0]]}".'
             )
     return {f"cost {part}" if part else "cost": place for part, place in enumerate(places)}
+
+
+def _bare_parts(outline: Outline, parts: list[int]) -> list[int]:
+    """Beside `Parts Cost`, numbers under `Labour` are money too. Those under `Parts` then count the parts."""
+    priced = {word.removesuffix("s") for place in parts for word in words(outline.headers[place])}
+    taken = {place for field, places in outline.candidates.items() if field != "units" for place in places}
+    return [
+        place
+        for place, header in enumerate(outline.headers)
+        if says_part_of_cost(header, money=True) and place not in (*parts, *taken) and outline.holds_numbers(place)
+        if priced.isdisjoint(word.removesuffix("s") for word in words(header))
+    ]
 
 
 def unread_amount(outline: Outline, taken: set[int]) -> dict[str, int]:

@@ -9,6 +9,7 @@ import polars as pl
 
 from wfjax.data.reading.cells.dates import is_date
 from wfjax.data.reading.cells.names import EVENTS, START_DATES, clean, own_name
+from wfjax.data.reading.columns.costs import doubt_currencies
 from wfjax.data.reading.doubts import doubt_titles
 from wfjax.data.reading.findings import Findings, Understood, some
 from wfjax.data.reading.layouts import long
@@ -118,6 +119,7 @@ def _added(tables: list[Table], role: str, *, by_age: bool) -> Table:
         tables = [t if t.has(count) else t.with_column(pl.repeat("1", len(t), eager=True).alias(count)) for t in tables]
     if len({table.decimal for table in tables}) > 1:
         tables = [_in_plain_numbers(table) for table in tables]
+    doubt_currencies(tables)
     table = stack(_dated_alike(tables))
     refuse_emptied(table)
     return table
