@@ -33,3 +33,18 @@ def test_parts_of_a_cost_in_different_currencies(read):
 def test_bare_parts_of_a_cost_are_added(read):
     portfolio = read(claims("Parts Cost,Labour,Freight,Parts,Labour Hours", "100.5,80.25,20.25,2,1.5"), SALES)
     assert portfolio.claims.details["cost"].tolist() == [201]
+
+
+@pytest.mark.parametrize(
+    "numbers", [range(1001, 1021), range(1, 21), [f"R-{n}" for n in range(1, 21)], [37 * n % 101 for n in range(1, 21)]]
+)
+def test_rma_may_number_the_claims(read, numbers):
+    assert read(claims("RMA", *numbers), SALES).claims.count.sum() == 20
+
+
+def test_rma_may_count_the_claims(read):
+    counts = [120, 135, 98, 141, 150, 117, 163, 129, 171, 108, 155, 144]
+    rows = [f"2023-12,2024-{month:02d}-15,{count}" for month, count in enumerate(counts, 1)]
+    portfolio = read(" / ".join(["sale_month,Claim Date,RMA", *rows]), "sale_month,units / 2023-12,90000")
+    assert portfolio.claims.count.sum() == sum(counts)
+    assert read(claims("RMA", 1, 2, 1), SALES).claims.count.sum() == 4

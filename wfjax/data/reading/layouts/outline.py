@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from wfjax.data.reading.cells.dates import MONTHS_IN, is_date, parse_date, subtotals
+from wfjax.data.reading.cells.dates import MONTHS_IN, Stamp, is_date, parse_date, subtotals
 from wfjax.data.reading.cells.labels import (
     is_period,
     part_of_year,
@@ -36,6 +36,10 @@ __all__ = ["NUMBER", "SAMPLE", "Outline", "check_mapping", "column_mapping", "op
 
 # These could date a sale or a repair, so they serve only where nothing else does.
 PAPERWORK = re.compile(r"(?:order|invoice) (?:date|month)")
+# These may head a claim's number, as well as a count or a date.
+ONE_CLAIM = re.compile("rma|return|repair|failure")
+CODE = re.compile(r"[A-Za-z]+[-/# ]*\d[\w/-]*")
+FEWEST_NUMBERS = 10
 # `Sales ($)` and `Claims ($)` are no counts.
 IN_MONEY = {"units": "revenue", "count": "revenue", "value": "revenue", "claims": "cost"}
 
@@ -149,6 +153,35 @@ class Outline(Headed):
         # Products may have numbers such as 2019 or 2309 too.
         return not any(map(is_date, self.label_texts)) and (self.has("units", "count") or are_dates(self.label_texts))
 
+    def _numbers_its_rows(self, place: int) -> bool:
+        """Tell the numbers of claims from counts of them, which by month may well be all different too."""
+        if self.mostly(place, names_period) and not self.holds_numbers(place):
+            return False
+        if self.mostly(place, CODE.fullmatch) and not self.mostly(place, MONEY.search):
+            return True
+        cells = [cell.removesuffix(".0") for cell in self.sample(place)]
+        if not cells or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+            return False
+        fields = {field for header in self.headers for field in fields_of(header)[:1]}
+        if self.mostly(place, is_date) and fields.isdisjoint({"claim_date", "date", "age", "age_days"}):
+            return False
+        numbers = set(map(int, cells))
+        in_turn = max(numbers) - min(numbers) < len(numbers)
+        if min(numbers) >= 1000 and len(numbers) > 1 and (in_turn or min(numbers) >= 100_000):
+            return True
+        distinct = len(numbers) >= max(FEWEST_NUMBERS, 0.9 * len(cells))
+        return distinct and (in_turn or self._has_days())
+
+    def _has_days(self) -> bool:
+        """Say whether a column has dates on many days of the month, as only records do."""
+        for place in range(len(self.headers)):
+            cells = [cell for cell in self.sample(place) if not NUMBER.fullmatch(cell)]
+            stamps = [stamp for cell in cells if (stamp := parse_date(cell) or parse_date(cell, "mdy"))]
+            days = {stamp.day for stamp in stamps if stamp.grain == "day" and 12 < stamp.date.day < 28}
+            if len({day % 7 for day in days}) > 1 and len({Stamp(day, "day").date.day for day in days}) > 1:
+                return True
+        return False
+
     def _field(self, place: int) -> str | None:
         fields = self.implied(place)
         if not fields and PAPERWORK.fullmatch(header_key(self.headers[place])):
@@ -156,6 +189,8 @@ class Outline(Headed):
             return None if dated else "date"
         if fields == ("age",) and "service" in self.headers[place].lower() and self.mostly(place, is_date):
             return "service_date"
+        if ONE_CLAIM.fullmatch(header_key(self.headers[place])) and self._numbers_its_rows(place):
+            return None if any("claim_id" in fields_of(header) for header in self.headers) else "claim_id"
         if len(fields) > 1 and self.mostly(place, names_period):
             # 45292 under `Shipped` is a date only if no other column is.
             others = [field for header in self.headers for field in fields_of(header)[:1]]
