@@ -48,3 +48,22 @@ def test_rma_may_count_the_claims(read):
     portfolio = read(" / ".join(["sale_month,Claim Date,RMA", *rows]), "sale_month,units / 2023-12,90000")
     assert portfolio.claims.count.sum() == sum(counts)
     assert read(claims("RMA", 1, 2, 1), SALES).claims.count.sum() == 4
+
+
+@pytest.mark.parametrize(("header", "doubted"), [("Cost (USD)", False), ("Cost", True)])
+def test_a_cost_that_names_its_currency_has_been_converted(read, header, doubted):
+    assert bool(grave(read(claims(f"{header},Local Currency", "10.5,EUR", "20,USD"), SALES))) == doubted
+
+
+@pytest.mark.parametrize(
+    ("title", "doubted"),
+    [
+        ("Thousand Oaks plant", False),
+        ("Made in Thousand Oaks", False),
+        ("Sales in Thousand Units", True),
+        ("Sales in thousand pumps", True),
+        ("Sales (Thousand Pumps)", True),
+    ],
+)
+def test_a_place_is_no_scale(read, title, doubted):
+    assert ("thousands or millions" in grave(read(claims("Cost", 10.5), f"{title} / {SALES}"))) == doubted

@@ -62,8 +62,10 @@ MONEY = re.compile(rf"[$€£¥₹₩]|(?<![a-z])(?:{_CODES})(?![a-z])", re.IGNO
 _OUTLAY = "parts?|spares?|labou?r|materials?|freight|shipping|transport|travel|towing|sublet|handling|other|misc"
 _AMOUNT = "costs?|amount|amt|charges?|paid|expenses?"
 RATES = r"per (?:1[,. ]?000|100|thousand|hundred|million)|[rc]/(?:1000|100)|ppm|[icr]ptv|[icr]phv|pp100"
+_COUNTED = "units?|pieces|pcs|items|vehicles|cars|claims|returns|sales|sold|shipped|dollars|euros|pounds|of|per|by"
+_PROPER_NAME = rf"(?<!\()(?-i:Thousand|Million) (?!(?:{_COUNTED})\b)(?-i:[A-Z][a-z])"  # such as Thousand Oaks
 SCALE = re.compile(
-    r"(?<!per )\b(?:(?:in )?(?:thousands?|millions?)|tsd|k(?= ?(?:units|pcs))|x ?1,?000)\b"
+    rf"(?<!per )\b(?!(?:in )?{_PROPER_NAME})(?:(?:in )?(?:thousands?|millions?)|tsd|k(?= ?(?:units|pcs))|x ?1,?000)\b"
     r"|(?<![\w,.'-])(?<!\d )(?:in )?'?000'?s?\b|\(k\)",
     re.IGNORECASE,
 )

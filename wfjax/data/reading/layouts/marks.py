@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfjax.data.reading.cells.names import CURRENCY, DATES, says_currency, words
+from wfjax.data.reading.cells.names import CURRENCY, DATES, currency_of, says_currency, words
 from wfjax.data.reading.findings import some
 from wfjax.data.reading.tables import Mask, Table
 from wfjax.errors import InputError
@@ -111,6 +111,9 @@ def _is_beside_others(table: Table, planned: Mask) -> bool:
 def _doubt_currencies(table: Table, column: str) -> None:
     header = table.header(column)
     if len(table.categories(column)[0]) > 50:
+        return
+    # `Cost (USD)` has been converted, whatever the claim was paid in. A bare `$` may only mean money.
+    if currency_of(table.header("cost")) not in (None, "$"):
         return
     names = [name for name in dict.fromkeys(map(str.upper, table.names(column)[0])) if name]
     if len(names) > 1 and (says_currency(header) or all(re.fullmatch(CURRENCY, name.lower()) for name in names)):
