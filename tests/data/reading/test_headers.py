@@ -67,3 +67,16 @@ def test_a_cost_that_names_its_currency_has_been_converted(read, header, doubted
 )
 def test_a_place_is_no_scale(read, title, doubted):
     assert ("thousands or millions" in grave(read(claims("Cost", 10.5), f"{title} / {SALES}"))) == doubted
+
+
+def in_service(header):
+    return f"Month,Claims,{header} / 2024-01,1,500 / 2024-02,3,900 / 2024-03,2,800"
+
+
+@pytest.mark.parametrize("header", ["Units Under Warranty", "Active Units", "Fleet", "UIO", "Vehicles in Operation"])
+def test_names_of_an_installed_base(read, header):
+    assert read(in_service(header)).age_share.tolist() == read(in_service("in_service")).age_share.tolist()
+
+
+def test_a_fleet_beside_the_sales_is_not_read(read):
+    assert read(claims("Cost", 10.5), "Month,Qty,Fleet / 2024-01,100,900 / 2024-02,50,950").sales.count.sum() == 150

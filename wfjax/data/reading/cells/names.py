@@ -69,6 +69,13 @@ SCALE = re.compile(
     r"|(?<![\w,.'-])(?<!\d )(?:in )?'?000'?s?\b|\(k\)",
     re.IGNORECASE,
 )
+_THINGS = "(?:units|vehicles|machines|devices|systems)"
+_IN_USE = "in (?:service|market|field|operation|use)"
+_INSTALLED_BASE = re.compile(
+    rf"(?:(?:no )?{_THINGS} )?{_IN_USE}|(?:no )?{_THINGS} (?:under|in|on) (?:warranty|cover|contract)"
+    rf"|(?:active|covered|warranted|in warranty|in service) (?:{_THINGS}|fleet|base|population)"
+    r"|(?:(?:field|warranty|vehicle) )?population|install(?:ed)? base|fleet(?: size)?|(?:car |vehicle )?parc|[uv]io"
+)
 DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _TIME_UNITS = {
     "day": "day days d",
@@ -144,11 +151,7 @@ def says_cumulative(text: str) -> bool:
 
 def says_installed_base(header: str) -> bool:
     """Say whether a header counts the units that are in use, and not those that are new."""
-    return bool(
-        re.fullmatch(
-            "(?:units )?in (?:service|market|field)|population|installed base|fleet size", " ".join(words(header))
-        )
-    )
+    return bool(_INSTALLED_BASE.fullmatch(" ".join(words(header))))
 
 
 def says_part_of_cost(header: str, *, money: bool) -> bool:

@@ -18,7 +18,7 @@ from wfjax.data.reading.layouts.files import by_file, open_files
 from wfjax.data.reading.layouts.filtering import check_conditions, filtered_by_product, refuse_emptied
 from wfjax.data.reading.layouts.grids import ACROSS_HEADER, periods_across, products_across
 from wfjax.data.reading.layouts.linking import linked
-from wfjax.data.reading.layouts.outline import Outline, check_mapping
+from wfjax.data.reading.layouts.outline import Outline, check_mapping, states_installed_base
 from wfjax.data.reading.repeats import without_repeats
 from wfjax.data.reading.sources import Source, check_sheet_names
 from wfjax.data.reading.tables import Table, as_text, stack
@@ -104,7 +104,19 @@ def gather(claims: Source, sales: Source, retired: Source, findings: Findings) -
     stacked = {role: _added(found, role, by_age=by_age) for role, found in tables.items() if found}
     if not by_age:
         stacked = {role: without_repeats(table) for role, table in stacked.items()}
+        _check_installed_base(stacked)
     return Gathered(stacked["claims"], stacked.get("sales"), stacked.get("retired"), by_age)
+
+
+def _check_installed_base(tables: dict[str, Table]) -> None:
+    """Anywhere but beside each period's claims, the units in service would be added up as sales."""
+    claims = tables["claims"]
+    beside = len(tables) == 1 and claims.has("claims") and not long.first_of(claims, *START_DATES, "unit")
+    if not beside and states_installed_base(claims.findings.options):
+        raise InputError(
+            "column: in_service is for one table of each period's units in service and claims, "
+            "with no sale dates, sales or removals"
+        )
 
 
 def _added(tables: list[Table], role: str, *, by_age: bool) -> Table:

@@ -22,6 +22,7 @@ from wfjax.data.reading.cells.names import (
     own_field,
     own_name,
     says_cumulative,
+    says_installed_base,
 )
 from wfjax.data.reading.columns.short_labels import are_dates, is_short, respell
 from wfjax.data.reading.findings import Findings, some
@@ -40,6 +41,7 @@ PAPERWORK = re.compile(r"(?:order|invoice) (?:date|month)")
 ONE_CLAIM = re.compile("rma|return|repair|failure")
 CODE = re.compile(r"[A-Za-z]+[-/# ]*\d[\w/-]*")
 FEWEST_NUMBERS = 10
+IN_SERVICE = "in_service"
 # `Sales ($)` and `Claims ($)` are no counts.
 IN_MONEY = {"units": "revenue", "count": "revenue", "value": "revenue", "claims": "cost"}
 
@@ -153,6 +155,14 @@ class Outline(Headed):
         # Products may have numbers such as 2019 or 2309 too.
         return not any(map(is_date, self.label_texts)) and (self.has("units", "count") or are_dates(self.label_texts))
 
+    def _lacks_units(self, place: int) -> bool:
+        """Say whether a column such as `Fleet` is all that a table of totals has for its units."""
+        fields = {field for header in self.headers for field in fields_of(header)[:1]}
+        if not fields.isdisjoint({"units", "unit", "at_risk", *START_DATES}):
+            return False
+        others = [other for other, header in enumerate(self.headers) if other != place and not fields_of(header)]
+        return "claims" in fields or not (fields & {"count", "value"} or any(map(self.holds_numbers, others)))
+
     def _numbers_its_rows(self, place: int) -> bool:
         """Tell the numbers of claims from counts of them, which by month may well be all different too."""
         if self.mostly(place, names_period) and not self.holds_numbers(place):
@@ -187,6 +197,8 @@ class Outline(Headed):
         if not fields and PAPERWORK.fullmatch(header_key(self.headers[place])):
             dated = any(field in DATES for header in self.headers for field in fields_of(header)[:1])
             return None if dated else "date"
+        if not fields and says_installed_base(self.headers[place]) and self.holds_numbers(place):
+            return "units" if self._lacks_units(place) else None
         if fields == ("age",) and "service" in self.headers[place].lower() and self.mostly(place, is_date):
             return "service_date"
         if ONE_CLAIM.fullmatch(header_key(self.headers[place])) and self._numbers_its_rows(place):
@@ -224,11 +236,22 @@ def check_mapping(findings: Findings) -> None:
 def column_mapping(options: ReadOptions) -> dict[str, list[str]]:
     mapping: dict[str, list[str]] = {}
     for name, headers in (options.columns or {}).items():
-        field = own_field(str(name))
+        field = "units" if _names_installed_base(name, headers) else own_field(str(name))
         if field is None and isinstance(headers, str) and (field := own_field(headers)):
             headers = name  # written the other way round, as for renaming a frame's columns
         if field is None:
-            raise InputError(f"column: {name!r} is not one of {', '.join(sorted(map(own_name, FIELDS)))}")
+            known = sorted([*map(own_name, FIELDS), IN_SERVICE])
+            raise InputError(f"column: {name!r} is not one of {', '.join(known)}")
         listed = headers if isinstance(headers, list | tuple) else [headers]
         mapping.setdefault(field, []).extend(header_key(str(header)) for header in listed if header)
     return mapping
+
+
+def states_installed_base(options: ReadOptions) -> bool:
+    """Say whether the user has named a column of the units in service."""
+    return any(headers and _names_installed_base(name, headers) for name, headers in (options.columns or {}).items())
+
+
+def _names_installed_base(name: str, headers: object) -> bool:
+    # The other way round, `in_service` is the header of a date.
+    return name == IN_SERVICE and not (isinstance(headers, str) and headers in map(own_name, DATES))
