@@ -80,3 +80,11 @@ def test_names_of_an_installed_base(read, header):
 
 def test_a_fleet_beside_the_sales_is_not_read(read):
     assert read(claims("Cost", 10.5), "Month,Qty,Fleet / 2024-01,100,900 / 2024-02,50,950").sales.count.sum() == 150
+
+
+@pytest.mark.parametrize("header", ["Bestand", "Units"])
+def test_the_user_may_name_the_installed_base(read, header):
+    named = read(in_service(header), columns={"in_service": header})
+    assert named.age_share.tolist() == read(in_service("in_service")).age_share.tolist()
+    with pytest.raises(wfjax.InputError, match="in_service is for one table"):
+        read(claims("Cost", 10.5), f"Month,{header} / 2024-01,100", columns={"in_service": header})

@@ -14,6 +14,7 @@ from wfjax.data.reading.columns.counts import per_period
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import read_families, read_products
 from wfjax.data.reading.findings import some
+from wfjax.data.reading.layouts.outline import states_installed_base
 from wfjax.data.reading.limits import MOST_COHORTS
 from wfjax.data.reading.portfolios.unlinked import has_totals_only
 from wfjax.data.reading.sources.sheet import refuse_above
@@ -25,7 +26,7 @@ ByAge = Float[np.ndarray, "product age"]
 
 def counts_units_in_service(table: Table) -> bool:
     counted = has_totals_only(table) and table.has("units") and table.has("claims")
-    return counted and says_installed_base(table.header("units"))
+    return counted and (says_installed_base(table.header("units")) or states_installed_base(table.findings.options))
 
 
 def portfolio_from_service(table: Table) -> Portfolio:
