@@ -31,7 +31,9 @@ def test_parts_of_a_cost_in_different_currencies(read):
 
 
 def test_bare_parts_of_a_cost_are_added(read):
-    portfolio = read(claims("Parts Cost,Labour,Freight,Parts,Labour Hours", "100.5,80.25,20.25,2,1.5"), SALES)
+    portfolio = read(
+        claims("Claim No,Parts Cost,Labour,Freight,Parts,Labour Hours", "7,100.5,80.25,20.25,2,1.5"), SALES
+    )
     assert portfolio.claims.details["cost"].tolist() == [201]
 
 

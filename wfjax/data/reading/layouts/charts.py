@@ -10,6 +10,7 @@ import polars as pl
 from wfjax.data.reading.cells.dates import is_date, month_named, parse_date
 from wfjax.data.reading.cells.labels import step_of
 from wfjax.data.reading.cells.names import MONEY, START_DATES, fields_of, words
+from wfjax.data.reading.cells.no_date import UNKNOWN
 from wfjax.data.reading.columns.short_labels import are_dates, respell
 from wfjax.data.reading.findings import Findings, quoted, some
 from wfjax.data.reading.layouts.chart_ages import nonzero, read_numbered
@@ -22,6 +23,7 @@ from wfjax.errors import InputError
 ROW_FIELDS = ("product", "family", "stratum", "subsystem", "warranty")
 DOWN = "down"
 ACROSS = "across"
+UNKNOWN_COHORT = f"(?i)^(?:{UNKNOWN})$"
 # Such as 0-3, 12+ and R's X1.
 AGE_LIKE = re.compile(r"\D{0,12}\d+ ?(?:[-\u2013]|to) ?\d+\D{0,20}|[<>]=? ?\d+\D*|\d+ ?\+\D*|X\d[\d.]*")
 # A column of numbers with such a word in its header counts no units.
@@ -91,12 +93,23 @@ def read_chart(outline: Outline, findings: Findings) -> Chart:
     else:
         title = f"{table.header(DOWN) if turned else ''} {events[0]}"
         claims, by = read_numbered(claims, cohort, event, cohorts, events, title)
+    if by == "calendar period":
+        claims = _with_unknown_cohort(claims, cohort)
+        if sales is not None and not turned:
+            sales = sales.take(~sales.matching(start, UNKNOWN_COHORT) | (_texts(sales, "units") != "").to_numpy())
     if turned and not any(map(is_date, cohorts)) and not are_dates(cohorts):
         first = step_of(cohorts[0]) or 0
         claims = _renumbered(claims, cohort, first)
         sales = sales and _renumbered(sales, start, first)
     layout = f"Nevada chart by {by}{', transposed' * turned}{', with its units' * (sales is not None)}"
     return Chart(claims.renamed(cohort, start), sales and replace(sales, labels=()), layout)
+
+
+def _with_unknown_cohort(claims: Table, cohort: str) -> Table:
+    """Mark the claims of a row such as `(blank)` as unlinked. One with no label at all may be anything, and is bad."""
+    if not (unknown := claims.matching(cohort, UNKNOWN_COHORT)).any():
+        return claims
+    return claims.with_column(_texts(claims, cohort).scatter(np.flatnonzero(unknown), "n/a"))
 
 
 def _load_rows(outline: Outline, down_field: str, findings: Findings) -> Table:

@@ -19,6 +19,7 @@ from wfjax.data.reading.layouts.filtering import check_conditions, filtered_by_p
 from wfjax.data.reading.layouts.grids import ACROSS_HEADER, periods_across, products_across
 from wfjax.data.reading.layouts.linking import linked
 from wfjax.data.reading.layouts.outline import Outline, check_mapping, states_installed_base
+from wfjax.data.reading.layouts.totals import read_totals
 from wfjax.data.reading.repeats import without_repeats
 from wfjax.data.reading.sources import Source, check_sheet_names
 from wfjax.data.reading.tables import Table, as_text, stack
@@ -227,8 +228,10 @@ def with_product(table: Table, product: str | None) -> Table:
 
 
 def _tables(outline: Outline, kind: str, findings: Findings) -> dict[str, Table]:
-    if kind != "retired" and is_chart(outline):
+    chart = read_totals(outline, findings) if kind == "claims" else None
+    if chart is None and kind != "retired" and is_chart(outline):
         chart = read_chart(outline, findings)
+    if chart is not None:
         describe(chart.claims, chart.layout, chart.sales)
         if kind == "sales" and chart.sales is None:
             raise InputError(f"{outline.sheet.name} is given as the sales, but is a chart of claims with no units")

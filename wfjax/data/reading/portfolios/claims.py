@@ -7,6 +7,7 @@ import numpy as np
 
 from wfjax.data.events import Events
 from wfjax.data.reading.cells.names import START_DATES, own_name
+from wfjax.data.reading.cells.no_date import NO_SERIAL
 from wfjax.data.reading.columns.costs import doubt_cost_per_claim, without_credits
 from wfjax.data.reading.columns.counts import increments, per_period, signed_counts, without_reversals
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
@@ -161,16 +162,25 @@ def _sold(table: Table, column: str | None, sales: Sales, dating: Dating) -> _So
     unsplit = "stratum" in sales.rows.details and not texts
     # A claim with a date of its own needs none of its sale.
     unlinked = np.zeros(len(table), dtype=bool)
-    if undated.any() and table.has("claim_date") and table.column_places is None:
+    if undated.any() and table.has("claim_date"):
         unlinked = undated & (dating.periods(table, "claim_date") != NO_PERIOD)
+        if column and table.column_places is not None:
+            unlinked &= ~table.blank(column)
     if not ((undated.any() or unnamed or unsplit) and table.has("unit") and sales.table.has("unit")):
         dated = column or "claim_date"
         table.reject(undated & ~unlinked, lambda row: f"{table.cell(dated, row)}, not a date")
         product = _products(table, sales)
         period = np.where(unlinked, sales.launches[product], period) if unlinked.any() else period
         return _Sold(product, period, day, texts, unlinked)
-    unlinked &= blank(table, "unit") & (not (unnamed or unsplit))
-    rows = sales.rows_of(table, (undated | unnamed | unsplit) & ~unlinked)
+    unlinked &= not (unnamed or unsplit)
+    rows = sales.rows_of(table)
+    unlinked &= rows < 0
+    if unlinked.any():
+        unlinked &= blank(table, "unit") | table.matching("unit", NO_SERIAL)
+    table.reject(
+        (undated | unnamed | unsplit) & ~unlinked & (rows < 0),
+        lambda row: f"{table.cell('unit', row)}, which {sales.table.name} does not have",
+    )
     product = sales.rows.product[rows] if unnamed else _products(table, sales)
     table.reject(
         (rows >= 0) & (product != sales.rows.product[rows]),

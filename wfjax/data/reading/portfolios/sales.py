@@ -8,6 +8,7 @@ import polars as pl
 from jaxtyping import Float, Int
 
 from wfjax.data.events import Events
+from wfjax.data.reading.cells.no_date import NO_SERIAL
 from wfjax.data.reading.columns.counts import per_period, signed_counts, without_reversals
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import read_products, read_texts
@@ -101,23 +102,24 @@ class Sales:
         table = self.table
         keys = _keys(table, by_product)
         repeated = (~keys.is_first_distinct() & keys.is_not_null()).to_numpy()
+        if repeated.any():
+            # Units whose numbers are not known are sold all the same.
+            unknown = table.matching("unit", NO_SERIAL)
+            keys = keys.scatter(np.flatnonzero(unknown), None)
+            repeated = repeated & ~unknown
         table.reject(repeated, lambda row: f"{table.cell('unit', row)}, as in an earlier row")
         self.rows.count[repeated] = 0
         self.units = np.bincount(self.place(self.rows), self.rows.count, len(self.units))
         return keys.to_frame().with_row_index("row").filter(table.good)
 
-    def rows_of(self, table: Table, needed: np.ndarray) -> Places:
-        """Return the row of sales with each row's serial number, or -1. Those `needed` must have one."""
+    def rows_of(self, table: Table) -> Places:
+        """Return the row of sales with each row's serial number, or -1."""
         # An order's number has a row for each of its products.
         by_product = table.has("product") and self.table.has("product") and self.table.has("units")
         by_product = by_product and serials_of(self.table).drop_nulls().is_duplicated().any()
         keys = _keys(table, by_product).to_frame()
         found = keys.join(self._keyed(by_product), on="unit", how="left", maintain_order="left")["row"]
-        rows = found.cast(pl.Int32).fill_null(-1).to_numpy()
-        table.reject(
-            needed & (rows < 0), lambda row: f"{table.cell('unit', row)}, which {self.table.name} does not have"
-        )
-        return rows
+        return found.cast(pl.Int32).fill_null(-1).to_numpy()
 
 
 def _keys(table: Table, by_product: bool) -> pl.Series:
