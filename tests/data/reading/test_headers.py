@@ -90,3 +90,19 @@ def test_the_user_may_name_the_installed_base(read, header):
     assert named.age_share.tolist() == read(in_service("in_service")).age_share.tolist()
     with pytest.raises(wfjax.InputError, match="in_service is for one table"):
         read(claims("Cost", 10.5), f"Month,{header} / 2024-01,100", columns={"in_service": header})
+
+
+@pytest.mark.parametrize(
+    ("header", "inside", "outside"),
+    [("Coverage", "In Warranty", "Out of Warranty"), ("Type", "IW", "OOW"), ("Under Warranty", "Y", "N")],
+)
+def test_claims_out_of_warranty(read, header, inside, outside):
+    marked = claims(header, inside, outside, inside)
+    assert f'--where "{header}!={outside}"' in grave(read(marked, SALES))
+    assert read(marked, SALES, where=f"{header}!={outside}").claims.count.sum() == 2
+
+
+@pytest.mark.parametrize(("unit", "doubted"), [("1000 PC", True), ("Dozen", True), ("PC", False), ("1 EA", False)])
+def test_units_of_measure(read, unit, doubted):
+    sales = f"sale_month,units,UoM / 2024-01,100,EA / 2024-02,100,{unit}"
+    assert ("single units" in grave(read(claims("Cost", 10.5), sales))) == doubted

@@ -54,11 +54,17 @@ COUNTS = {
 LABELS = ("product", "family", "stratum", "subsystem", "age", *DATES, *YEARS)
 # Whole numbers under such a header count neither claims nor units.
 MEASURES = re.compile(r"\b(?:days?|age|years?|hours?|hrs|km|miles|code|id|zip|postcode|weight)\b|. no$")
+# Under `Coverage`, these say whether a claim is covered, and not for how long.
+COVERED = re.compile(
+    r"(?i)(?!.*(?:life|unlimited))\D*(?:warranty|covered)\D*|iw|oow|in|out|expired|y|yes|n|no|true|false"
+)
 AMOUNTS = re.compile(r"\b(?:costs?|amount|amt|price|revenue|paid|charges?|rate|per|ppm|iptv)\b")
 
 
 def load_long(outline: Outline, kind: str, findings: Findings) -> Table:
     columns = {field: outline.fields[field] for field in COLUMNS[kind] if outline.has(field)}
+    if kind == "claims" and "warranty" in columns and outline.mostly(columns["warranty"], COVERED.fullmatch):
+        del columns["warranty"]
     if kind == "series" and outline.down is not None and outline.down not in columns.values():
         columns["date"] = outline.down
     keys = [key for kinds in (EVENT_DATES, START_DATES) for key in [kind for kind in kinds if kind in columns][:1]]

@@ -27,8 +27,15 @@ PLAN = Mark(
 CREDITS = Mark(r"credit (?:note|memo)s?|reversals?|reversed|charge ?backs?|storno|gutschrift")
 CREDIT = Mark(r"credits?|cr", r"debits?|dr|invoices?|claims?")
 MEASURE = Mark(r"revenue|turnover|value|amount|costs?|price|.*[$€£].*", r"units|qty|volume|count|measure|metric")
+UNCOVERED = Mark(
+    r"(?:out[- ]of|outside|not (?:in|under)|non|no|post)[- ]?warranty\b.*|oow|warranty expired|customer pa(?:y|id)"
+)
+PACKS = re.compile(
+    r"(?i)(?:[2-9]|1[\d,.]*\d|\d\d+|k|t|th|thousand|hundred) ?(?:pcs?|pce|pieces|ea|st|stk|units?)|thousands?|tsd|k"
+    r"|dozens?|do?z|pairs?|pallets?|pal|cartons?|ctn|cases?|cs|box(?:es)?|bx|packs?|pk|(?:box|pack|case) of \d+"
+)
 MARKS = {
-    "claims": (Mark(rf"(?:.*[-:/] *|claim )?(?:{REFUSED})\b.*"), PLAN, CREDITS, CREDIT, MEASURE),
+    "claims": (Mark(rf"(?:.*[-:/] *|claim )?(?:{REFUSED})\b.*"), UNCOVERED, PLAN, CREDITS, CREDIT, MEASURE),
     "sales": (Mark(r"cancel\w*|void\w*|deleted"), PLAN, CREDITS, CREDIT, MEASURE, Mark("returns?", "sales?|invoices?")),
     "series": (PLAN, MEASURE),
     "figures": (PLAN, MEASURE, Mark(REFUSED)),  # of a chart or a wide table
@@ -36,6 +43,9 @@ MARKS = {
 # A header may ask the question that its cells answer.
 FLAGS = {
     rf"(?:is |claim )?(?:{REFUSED})(?: flag)?": r"y|yes|true|x|1",
+    r"(?:is )?(?:out warranty|oow)(?: flag)?": r"y|yes|true|x|1",
+    r"(?:is )?(?:(?:in|under) warranty|covered)(?: flag)?": r"n|no|false|0",
+    r"warranty|coverage": r"n|no|false|out|expired",
     r"(?:is |claim )?(?:approved|accepted|valid)(?: flag)?": r"n|no|false|0",
 }
 
@@ -45,6 +55,8 @@ def doubt_marks(table: Table, kind: str, unread: list[str], count: str | None, c
     for column in unread:
         if kind == "claims" and table.has("cost"):
             _doubt_currencies(table, column)
+        if count or kind == "figures":
+            _doubt_packs(table, column)
         if column in chosen:
             continue
         rows = _marked(table, column, kind)
@@ -106,6 +118,21 @@ def _is_beside_others(table: Table, planned: Mask) -> bool:
     key = [column for column in ("product", "year", *DATES) if column in table.frame.columns]
     cells = table.frame[key].hash_rows().to_numpy() if key else np.zeros(len(table))
     return bool(np.isin(cells[planned], cells[~planned]).any())
+
+
+def _doubt_packs(table: Table, column: str) -> None:
+    header = table.header(column)
+    if not re.fullmatch(
+        r"(?:\w+ )?(?:b?uom|u m|unit measure(?:ment)?)|(?:base|sales|qty) unit", " ".join(words(header))
+    ):
+        return
+    texts = table.categories(column)[0]
+    if packs := [text for text in texts if PACKS.fullmatch(text.strip())]:
+        rows = table.among(column, [text in packs for text in texts])
+        table.findings.doubt_gravely(
+            f"{table.name}: {header!r} says {some(packs)} in {table.rows_named(rows)}, but the numbers are read as "
+            "single units. If they are not, turn them into counts first."
+        )
 
 
 def _doubt_currencies(table: Table, column: str) -> None:

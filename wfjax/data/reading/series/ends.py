@@ -22,6 +22,8 @@ STEADY_DEMAND = 10
 # With this many dates of late starts, launches are the rule.
 LAUNCH_DATES = 3
 GRAVE_SHARE = 0.1
+# A last period below this share of the lowest before it is not yet over.
+PART_SHARE = 0.5
 
 
 def stray_dates(rows: SeriesRows) -> dict[int, str]:
@@ -93,6 +95,30 @@ def doubt_ends(series: SeriesSet, findings: Findings) -> None:
         )
         # Under a year of months says nothing of a season.
         doubt(cut, first, cause, weighty=cut & (series.length < min(LEVEL_PERIODS, series.length.max() / 3)))
+
+
+def doubt_last_period(series: SeriesSet, findings: Findings) -> None:
+    """An export made in the middle of a period has a small part of that period's demand."""
+    label = series.timeline.label(int(series.last.max()))
+    rows = np.flatnonzero((series.last == series.last.max()) & (series.length > STRAY_GAP))
+    if not len(rows) or any(doubt.startswith(f"{label} looks incomplete") for doubt in findings.doubts):
+        return
+    values = series.at(rows, -np.arange(min(LEVEL_PERIODS + 1, series.length[rows].max()))[None])
+    last, *before = np.nansum(values[~np.isnan(values[:, 0])], axis=0)
+    if min(before) < STEADY_DEMAND or not 0 < last < PART_SHARE * min(before):
+        return
+    # A holiday week is as low every year.
+    year_ago = series.at(rows, -np.array([[52, 53]]))
+    if (
+        series.timeline.unit == "second"
+        and np.nansum(year_ago, axis=0).min() * PART_SHARE < last
+        and np.nansum(year_ago)
+    ):
+        return
+    findings.doubt_gravely(
+        f"{label} looks incomplete: its values add up to {last:,.0f}, and those of each of the {len(before)} periods "
+        f"before it to at least {min(before):,.0f}. If it is, leave it out."
+    )
 
 
 def _before_sudden_zeros(values: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from wfjax.data.reading.layouts.files import is_several, open_files
 from wfjax.data.reading.layouts.gathering import kind_of
 from wfjax.data.reading.layouts.series import holds_series, series_table
 from wfjax.data.reading.options import Reading, ReadOptions
-from wfjax.data.reading.series.ends import doubt_ends, stray_dates
+from wfjax.data.reading.series.ends import doubt_ends, doubt_last_period, stray_dates
 from wfjax.data.reading.series.rows import GAP_ADVICE, SeriesRows, read_rows
 from wfjax.data.reading.sources import Source
 from wfjax.data.series import SeriesSet
@@ -83,6 +83,7 @@ def _lay_out(rows: SeriesRows, gaps: str, kind: FrameKind) -> SeriesSet:
         table.findings.doubt_gravely(f"{table.name}: {strays[min(strays)]} The gap is filled all the same.{more}")
     else:
         doubt_ends(found, table.findings)
+        doubt_last_period(found, table.findings)
     return found
 
 
