@@ -117,6 +117,8 @@ def _four_digits(labels: list[str], headers: list[str], options: ReadOptions) ->
     weeks = _read(labels, _yyww, "years and weeks")
     all_months = len(months.texts) == len(labels)
     says_weeks = options.period == "week" or "week" in map(period_named, headers)
+    if _run(labels, _mmyy) > max(plain, monthly, weekly) and not says_weeks:
+        return _read(labels, _mmyy, "months and years")
     if weekly > max(plain, monthly) or (says_weeks and len(weeks.texts) == len(labels)):
         return weeks
     says_months = options.period == "month" or any("yymm" in header.lower() for header in headers)
@@ -198,6 +200,11 @@ def _number(label: str) -> _Period:
 
 def _yymm(label: str) -> _Period | None:
     year, month = divmod(step_of(label) or 0, 100)
+    return _month(f"{year:02d}", month)
+
+
+def _mmyy(label: str) -> _Period | None:
+    month, year = divmod(step_of(label) or 0, 100)
     return _month(f"{year:02d}", month)
 
 

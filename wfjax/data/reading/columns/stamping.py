@@ -8,16 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from wfjax.data.calendar import UNKNOWN_START, Calendar, fiscal_month
-from wfjax.data.reading.cells.dates import MONTHS_IN, Stamp, parse_date, subtotals
-from wfjax.data.reading.cells.labels import period_named, says_fiscal
+from wfjax.data.reading.cells.dates import MONTHS_IN, Stamp, month_named, parse_date, subtotals
+from wfjax.data.reading.cells.labels import period_named, says_fiscal, year_of
 from wfjax.data.reading.columns.date_order import settle_order
 from wfjax.data.reading.columns.disguised_months import Stamps, unmask_months
+from wfjax.data.reading.columns.packed_dates import is_packed, unpack
 from wfjax.data.reading.columns.short_labels import Respelling, explain, is_short, respell
 from wfjax.data.reading.findings import Findings, quoted
 from wfjax.data.reading.tables import Places, Table
 
 JUDGED_TEXTS = 200
 _WEEK = re.compile(r"(\d{4})\D*?(?:w|wk|cw|kw|week) ?(\d\d?)|(?:w|wk|cw|kw|week) ?(?P<week>\d\d?)\D+(\d{4})")
+_NAMED_IN_FISCAL = re.compile(r"(?i)([a-z]{3,9})[-/. ]+(fy ?[\d/]{2,9})|(fy ?[\d/]{2,9})[-. ]+([a-z]{3,9})")
 _LATE_PERIOD = re.compile(r"(?:fy ?\d+|\d{4})\W*p0?1[3-6]|p1[3-6]\W+(?:fy ?\d+|\d{4})|(?:19|20)\d\d01[3-6]")
 
 
@@ -39,8 +41,10 @@ class Column(NamedTuple):
 def short_labels_in(columns: Sequence[Column], findings: Findings) -> Respelling:
     """Find what the labels mean in those columns that are mostly of short ones."""
     short = [column for column in columns if _mostly_short(column.texts)]
-    texts = (text for column in short for text in column.texts)
-    return respell(texts, [column.header for column in short], findings.options)
+    texts = [text for column in short for text in column.texts]
+    respelling = respell(texts, [column.header for column in short], findings.options)
+    weekly = findings.options.period == "week" or any(period_named(column.header) == "week" for column in short)
+    return respelling if respelling.texts else unpack(texts, None if weekly else findings.options.date_order)
 
 
 def spelled_out(columns: Sequence[Column], respelling: Respelling, findings: Findings) -> list[Column]:
@@ -75,7 +79,7 @@ def read_stamps(columns: Sequence[Column], findings: Findings) -> tuple[list[Sta
 
 def _mostly_short(texts: list[str]) -> bool:
     judged = [text for text in texts[:JUDGED_TEXTS] if any(map(str.isdigit, text))]
-    return 2 * sum(map(is_short, judged)) > len(judged)
+    return 2 * sum(is_short(text) or is_packed(text) for text in judged) > len(judged)
 
 
 def _parse(column: Column, peers: Iterable[str]) -> Stamps:
@@ -85,6 +89,7 @@ def _parse(column: Column, peers: Iterable[str]) -> Stamps:
         table.findings.options.period == "week" and any(re.fullmatch(r"\d{4}-?(1[3-9]|[2-5]\d)", t) for t in texts)
     )
     stamps = [parse_date(text, order, weeks=weeks) for text in texts]
+    stamps = [stamp or _month_of_fiscal_year(column, place) for place, stamp in enumerate(stamps)]
     _refuse_other_calendars(column, stamps, weeks=weeks)
     if says_fiscal(column.header):
         # The name of a month is that of the calendar, whatever heads it.
@@ -94,6 +99,17 @@ def _parse(column: Column, peers: Iterable[str]) -> Stamps:
             for stamp, plain in zip(stamps, numbered, strict=True)
         ]
     return stamps
+
+
+def _month_of_fiscal_year(column: Column, place: int) -> Stamp | None:
+    """Which January is `Jan FY23` depends on when the fiscal year starts."""
+    match = _NAMED_IN_FISCAL.fullmatch(column.texts[place].strip())
+    if not match or not (month := month_named(match[1] or match[4])) or not (year := year_of(match[2] or match[3])):
+        return None
+    start = fiscal_month(column.table.findings.options.fiscal_start)
+    if start is None:
+        raise column.refuse(place, "a month of a fiscal year. Give --fiscal-start, the month in which that starts")
+    return Stamp.of_month(12 * (year - (month >= start > 1)) + month - 1)
 
 
 def _refuse_other_calendars(column: Column, stamps: Stamps, *, weeks: bool) -> None:
