@@ -1,5 +1,7 @@
 """Claims with no sale date, in wide tables, in charts and under a serial number that is none."""
 
+from collections import Counter
+
 import pytest
 
 import wfjax
@@ -10,8 +12,10 @@ ONE = "sale_month,units / 2024-01,100 / 2024-02,120"
 
 def unlinked(portfolio):
     claims = portfolio.claims.take(portfolio.claims.unlinked)
-    cells = zip(claims.product, claims.period, claims.count, strict=True)
-    return {(portfolio.products[product], portfolio.calendar.label(period)): count for product, period, count in cells}
+    totals = Counter()
+    for product, period, count in zip(claims.product, claims.period, claims.count, strict=True):
+        totals[portfolio.products[product], portfolio.calendar.label(period)] += count
+    return dict(totals)
 
 
 @pytest.mark.parametrize("claims", ["product,2024-02,2024-03 / A,1,3 / B,,2", "Month,A,B / 2024-02,1, / 2024-03,3,2"])

@@ -123,7 +123,7 @@ def _is_beside_others(table: Table, planned: Mask) -> bool:
 def _doubt_packs(table: Table, column: str) -> None:
     header = table.header(column)
     if not re.fullmatch(
-        r"(?:\w+ )?(?:b?uom|u m|unit measure(?:ment)?)|(?:base|sales|qty) unit", " ".join(words(header))
+        r"(?:\w+ )?(?:b? ?uo ?m|u m|unit measure(?:ment)?)|(?:base|sales|qty) unit", " ".join(words(header))
     ):
         return
     texts = table.categories(column)[0]
