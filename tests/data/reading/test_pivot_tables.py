@@ -134,7 +134,6 @@ def test_pivots_of_demand(table, file):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        (COMPACT.replace("(blank)\n", "(blank),,,2,,2,,2\n"), r"row 11, column D: Row Labels is '\(blank\)'"),
         (COMPACT.replace("Nov,", "Nvo,"), "row 7, column B: Row Labels is '2023 Nvo'"),
         ("Row Labels,Sum of Claims / 2023-11,7 / 2023-12,3 / 2024-01,4 / Grand Total,7", "Tabular Form"),
         (",Column Labels / ,Dec-23, / Row Labels,Sum of Qty,Sum of Cost / Nov-23,3,90", "Keep only the count"),
@@ -143,6 +142,11 @@ def test_pivots_of_demand(table, file):
 def test_refused(table, cause, read):
     with pytest.raises(InputError, match=cause):
         read(table, SALES)
+
+
+def test_a_blank_row_has_the_claims_with_no_sale_date(read):
+    claims = read(COMPACT.replace("(blank)\n", "(blank),,,2,,2,,2\n"), SALES).claims
+    assert (claims.count.sum(), claims.count[claims.unlinked].sum()) == (35, 2)
 
 
 @pytest.mark.parametrize("summary", ["Count of Qty", "Average of Qty"])

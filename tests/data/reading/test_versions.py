@@ -78,3 +78,8 @@ def test_the_lines_of_a_job_are_doubted_and_can_be_joined(header):
     assert f"{header} repeats" in grave(lines(header, "C"), sold())
     joined = wfjax.read(lines(header, "C"), sold(), columns={"claim_id": header, "claims": None})
     assert joined.claims.count.sum() == claimed()["claims"].sum()
+
+
+def test_like_claims_of_one_work_order_are_all_counted():
+    rows = {"Work Order": ["W101", "W102", "W101"], "sale_month": MONTHS[:1] * 3, "claim_month": MONTHS[2:3] * 3}
+    assert wfjax.read(pl.DataFrame(rows), sold()).claims.count.sum() == 3

@@ -53,6 +53,9 @@ def _without_copies(table: Table) -> Table:
     if "claim_id" in frame.columns and "unit" not in frame.columns and "claim" not in words(table.header("claim_id")):
         # A return under one number may have a row for each of its units.
         certain[1:] &= rows[1:] != rows[:-1]
+    if not {"work", "workorder", "wo", "job"}.isdisjoint(words(table.header("claim_id"))):
+        # This may be the order under which many units were built.
+        certain[:] = False
     table = table.leave_out_noting(certain, "repeats of earlier rows")
     if (suspects := _suspects(table, frame.filter(~certain))).any():
         table.findings.doubt_gravely(

@@ -8,10 +8,13 @@ import polars as pl
 
 from wfjax.data.events import Events
 from wfjax.data.reading.cells.names import DATES, words
+from wfjax.data.reading.coincidences import Hashes, hashed, seen_before
 from wfjax.data.reading.columns.counts import Counts, Numbers, groups_of
 from wfjax.data.reading.findings import some
 from wfjax.data.reading.tables import Table
 
+GROUPS = ("product", "stratum", "subsystem")
+PERIODS = (*DATES, "year", "age")
 VERSION_HEADER = re.compile(r"\b(?:snapshot|scenario|measure|metric|vintage|as at|(?:data|forecast|plan) version)\b")
 VERSION_CELL = re.compile(r"(?i)sell[- ]?(?:in|out|through|thru)|gross|net|preliminary|provisional|revised|restated")
 # The parts of a market may well be alike.
@@ -43,7 +46,7 @@ def doubt_totals_of_claims(table: Table, claims: Events) -> None:
         return
     if _alike(unlinked.astype(int), claims.product, claims.period, claims.count * table.good):
         names, sheet = table.sheets
-        totals = names[np.bincount(sheet[unlinked]).argmax()]
+        totals = names[int(np.bincount(sheet[unlinked]).argmax())]
         table.findings.doubt_gravely(
             f"{totals} has about as many claims in each period as those with a sale date, and is added to them. "
             "If it holds their totals, they count twice: leave it out."
@@ -62,8 +65,9 @@ def doubt_versions(table: Table, kind: str, unread: Sequence[str], count: str) -
         said = VERSION_HEADER.search(key) or any(VERSION_CELL.fullmatch(name) for name in names[:MOST_VERSIONS])
         if not said and not (by_figures and len(names) <= MOST_VERSIONS and not MARKET.search(key)):
             continue
-        group = _numbered(table, ("product", "stratum", "subsystem"))
-        period = _numbered(table, (*DATES, "year", "age"))
+        if not seen_before(_hashes(table, (*GROUPS, *PERIODS))).any():
+            return
+        group, period = _numbered(table, GROUPS), _numbered(table, PERIODS)
         counts = table.numbers(count, junk=True, whole=True)
         if _overlap(part, group, period, counts, kind) if said else _alike(part, group, period, counts):
             table.findings.doubt_gravely(
@@ -72,12 +76,14 @@ def doubt_versions(table: Table, kind: str, unread: Sequence[str], count: str) -
             )
 
 
+def _hashes(table: Table, columns: Sequence[str]) -> Hashes:
+    found = [column for column in columns if column in table.frame.columns]
+    return hashed(table.frame[found]) if found else np.zeros(len(table), dtype=np.uint64)
+
+
 def _numbered(table: Table, columns: Sequence[str]) -> Numbers:
     """Give the rows that agree in these columns one number, which is that of the first of them."""
-    if not (found := [column for column in columns if column in table.frame.columns]):
-        return np.zeros(len(table), dtype=int)
-    rows = table.frame[found].hash_rows().to_numpy()
-    _, firsts, places = np.unique(rows, return_index=True, return_inverse=True)
+    _, firsts, places = np.unique(_hashes(table, columns), return_index=True, return_inverse=True)
     return firsts[places]
 
 
