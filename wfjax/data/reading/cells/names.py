@@ -26,6 +26,8 @@ _CODES = (
     "usd|eur|gbp|chf|jpy|cny|rmb|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|krw|zar|sgd|hkd|twd|thb|kr|rs|zł|kč"
 )
 CURRENCY = rf"(?:\b(?:r|us|[can]|nz|hk))?\$|[€£¥₹₩]|\b(?:{_CODES})\b"
+_SIGNS = {"€": "eur", "£": "gbp", "₹": "inr", "₩": "krw", "zł": "pln", "kč": "czk", "rmb": "cny", "rs": "inr"}
+_SIGNS |= {"us$": "usd", "c$": "cad", "a$": "aud", "nz$": "nzd", "hk$": "hkd", "r$": "brl"}
 NAMES = {
     "product": f"(?:product|part|model|item|sku|material|article|product line){_TAGGED}|pn|p n|subset id|unique id",
     "family": "(?:product )?family",
@@ -60,10 +62,19 @@ MONEY = re.compile(rf"[$€£¥₹₩]|(?<![a-z])(?:{_CODES})(?![a-z])", re.IGNO
 _OUTLAY = "parts?|spares?|labou?r|materials?|freight|shipping|transport|travel|towing|sublet|handling|other|misc"
 _AMOUNT = "costs?|amount|amt|charges?|paid|expenses?"
 RATES = r"per (?:1[,. ]?000|100|thousand|hundred|million)|[rc]/(?:1000|100)|ppm|[icr]ptv|[icr]phv|pp100"
+_COUNTED = "units?|pieces|pcs|items|vehicles|cars|claims|returns|sales|sold|shipped|dollars|euros|pounds|of|per|by"
+_PROPER_NAME = rf"(?<!\()(?-i:Thousand|Million) (?!(?:{_COUNTED})\b)(?-i:[A-Z][a-z])"  # such as Thousand Oaks
 SCALE = re.compile(
-    r"(?<!per )\b(?:(?:in )?(?:thousands?|millions?)|tsd|k(?= ?(?:units|pcs))|x ?1,?000)\b"
+    rf"(?<!per )\b(?!(?:in )?{_PROPER_NAME})(?:(?:in )?(?:thousands?|millions?)|tsd|k(?= ?(?:units|pcs))|x ?1,?000)\b"
     r"|(?<![\w,.'-])(?<!\d )(?:in )?'?000'?s?\b|\(k\)",
     re.IGNORECASE,
+)
+_THINGS = "(?:units|vehicles|machines|devices|systems)"
+_IN_USE = "in (?:service|market|field|operation|use)"
+_INSTALLED_BASE = re.compile(
+    rf"(?:(?:no )?{_THINGS} )?{_IN_USE}|(?:no )?{_THINGS} (?:under|in|on) (?:warranty|cover|contract)"
+    rf"|(?:active|covered|warranted|in warranty|in service) (?:{_THINGS}|fleet|base|population)"
+    r"|(?:(?:field|warranty|vehicle) )?population|install(?:ed)? base|fleet(?: size)?|(?:car |vehicle )?parc|[uv]io"
 )
 DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _TIME_UNITS = {
@@ -140,11 +151,7 @@ def says_cumulative(text: str) -> bool:
 
 def says_installed_base(header: str) -> bool:
     """Say whether a header counts the units that are in use, and not those that are new."""
-    return bool(
-        re.fullmatch(
-            "(?:units )?in (?:service|market|field)|population|installed base|fleet size", " ".join(words(header))
-        )
-    )
+    return bool(_INSTALLED_BASE.fullmatch(" ".join(words(header))))
 
 
 def says_part_of_cost(header: str, *, money: bool) -> bool:
@@ -161,6 +168,13 @@ def time_unit(text: str) -> str | None:
 
 def says_currency(header: str) -> bool:
     return not {"currency", "ccy", "curr", "cur", "währung", "waers", "devise"}.isdisjoint(words(header))
+
+
+def currency_of(text: str) -> str | None:
+    """Return the code of the currency that a header names, or else its sign."""
+    found = re.findall(CURRENCY, text[:200].lower().replace("_", " "))
+    sign = max(found, key=len, default=None)
+    return sign and _SIGNS.get(sign, sign).upper()
 
 
 def says_each(header: str) -> bool:

@@ -9,6 +9,7 @@ import polars as pl
 
 from wfjax.data.reading.cells.dates import is_date
 from wfjax.data.reading.cells.names import EVENTS, START_DATES, clean, own_name
+from wfjax.data.reading.columns.costs import doubt_currencies
 from wfjax.data.reading.doubts import doubt_titles
 from wfjax.data.reading.findings import Findings, Understood, some
 from wfjax.data.reading.layouts import long
@@ -17,7 +18,8 @@ from wfjax.data.reading.layouts.files import by_file, open_files
 from wfjax.data.reading.layouts.filtering import check_conditions, filtered_by_product, refuse_emptied
 from wfjax.data.reading.layouts.grids import ACROSS_HEADER, periods_across, products_across
 from wfjax.data.reading.layouts.linking import linked
-from wfjax.data.reading.layouts.outline import Outline, check_mapping
+from wfjax.data.reading.layouts.outline import Outline, check_mapping, states_installed_base
+from wfjax.data.reading.layouts.totals import read_totals
 from wfjax.data.reading.repeats import without_repeats
 from wfjax.data.reading.sources import Source, check_sheet_names
 from wfjax.data.reading.tables import Table, as_text, stack
@@ -103,7 +105,19 @@ def gather(claims: Source, sales: Source, retired: Source, findings: Findings) -
     stacked = {role: _added(found, role, by_age=by_age) for role, found in tables.items() if found}
     if not by_age:
         stacked = {role: without_repeats(table) for role, table in stacked.items()}
+        _check_installed_base(stacked)
     return Gathered(stacked["claims"], stacked.get("sales"), stacked.get("retired"), by_age)
+
+
+def _check_installed_base(tables: dict[str, Table]) -> None:
+    """Anywhere but beside each period's claims, the units in service would be added up as sales."""
+    claims = tables["claims"]
+    beside = len(tables) == 1 and claims.has("claims") and not long.first_of(claims, *START_DATES, "unit")
+    if not beside and states_installed_base(claims.findings.options):
+        raise InputError(
+            "column: in_service is for one table of each period's units in service and claims, "
+            "with no sale dates, sales or removals"
+        )
 
 
 def _added(tables: list[Table], role: str, *, by_age: bool) -> Table:
@@ -118,6 +132,7 @@ def _added(tables: list[Table], role: str, *, by_age: bool) -> Table:
         tables = [t if t.has(count) else t.with_column(pl.repeat("1", len(t), eager=True).alias(count)) for t in tables]
     if len({table.decimal for table in tables}) > 1:
         tables = [_in_plain_numbers(table) for table in tables]
+    doubt_currencies(tables)
     table = stack(_dated_alike(tables))
     refuse_emptied(table)
     return table
@@ -213,8 +228,10 @@ def with_product(table: Table, product: str | None) -> Table:
 
 
 def _tables(outline: Outline, kind: str, findings: Findings) -> dict[str, Table]:
-    if kind != "retired" and is_chart(outline):
+    chart = read_totals(outline, findings) if kind == "claims" else None
+    if chart is None and kind != "retired" and is_chart(outline):
         chart = read_chart(outline, findings)
+    if chart is not None:
         describe(chart.claims, chart.layout, chart.sales)
         if kind == "sales" and chart.sales is None:
             raise InputError(f"{outline.sheet.name} is given as the sales, but is a chart of claims with no units")

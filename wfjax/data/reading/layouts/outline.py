@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from wfjax.data.reading.cells.dates import MONTHS_IN, is_date, parse_date, subtotals
+from wfjax.data.reading.cells.dates import MONTHS_IN, Stamp, is_date, parse_date, subtotals
 from wfjax.data.reading.cells.labels import (
     is_period,
     part_of_year,
@@ -22,6 +22,7 @@ from wfjax.data.reading.cells.names import (
     own_field,
     own_name,
     says_cumulative,
+    says_installed_base,
 )
 from wfjax.data.reading.columns.short_labels import are_dates, is_short, respell
 from wfjax.data.reading.findings import Findings, some
@@ -36,6 +37,11 @@ __all__ = ["NUMBER", "SAMPLE", "Outline", "check_mapping", "column_mapping", "op
 
 # These could date a sale or a repair, so they serve only where nothing else does.
 PAPERWORK = re.compile(r"(?:order|invoice) (?:date|month)")
+# These may head a claim's number, as well as a count or a date.
+ONE_CLAIM = re.compile("rma|return|repair|failure")
+CODE = re.compile(r"[A-Za-z]+[-/# ]*\d[\w/-]*")
+FEWEST_NUMBERS = 10
+IN_SERVICE = "in_service"
 # `Sales ($)` and `Claims ($)` are no counts.
 IN_MONEY = {"units": "revenue", "count": "revenue", "value": "revenue", "claims": "cost"}
 
@@ -149,13 +155,54 @@ class Outline(Headed):
         # Products may have numbers such as 2019 or 2309 too.
         return not any(map(is_date, self.label_texts)) and (self.has("units", "count") or are_dates(self.label_texts))
 
+    def _lacks_units(self, place: int) -> bool:
+        """Say whether a column such as `Fleet` is all that a table of totals has for its units."""
+        fields = {field for header in self.headers for field in fields_of(header)[:1]}
+        if not fields.isdisjoint({"units", "unit", "at_risk", *START_DATES}):
+            return False
+        others = [other for other, header in enumerate(self.headers) if other != place and not fields_of(header)]
+        return "claims" in fields or not (fields & {"count", "value"} or any(map(self.holds_numbers, others)))
+
+    def _numbers_its_rows(self, place: int) -> bool:
+        """Tell the numbers of claims from counts of them, which by month may well be all different too."""
+        if self.mostly(place, names_period) and not self.holds_numbers(place):
+            return False
+        if self.mostly(place, CODE.fullmatch) and not self.mostly(place, MONEY.search):
+            return True
+        cells = [cell.removesuffix(".0") for cell in self.sample(place)]
+        if not cells or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+            return False
+        fields = {field for header in self.headers for field in fields_of(header)[:1]}
+        if self.mostly(place, is_date) and fields.isdisjoint({"claim_date", "date", "age", "age_days"}):
+            return False
+        numbers = set(map(int, cells))
+        in_turn = max(numbers) - min(numbers) < len(numbers)
+        if min(numbers) >= 1000 and len(numbers) > 1 and (in_turn or min(numbers) >= 100_000):
+            return True
+        distinct = len(numbers) >= max(FEWEST_NUMBERS, 0.9 * len(cells))
+        return distinct and (in_turn or self._has_days())
+
+    def _has_days(self) -> bool:
+        """Say whether a column has dates on many days of the month, as only records do."""
+        for place in range(len(self.headers)):
+            cells = [cell for cell in self.sample(place) if not NUMBER.fullmatch(cell)]
+            stamps = [stamp for cell in cells if (stamp := parse_date(cell) or parse_date(cell, "mdy"))]
+            days = {stamp.day for stamp in stamps if stamp.grain == "day" and 12 < stamp.date.day < 28}
+            if len({day % 7 for day in days}) > 1 and len({Stamp(day, "day").date.day for day in days}) > 1:
+                return True
+        return False
+
     def _field(self, place: int) -> str | None:
         fields = self.implied(place)
         if not fields and PAPERWORK.fullmatch(header_key(self.headers[place])):
             dated = any(field in DATES for header in self.headers for field in fields_of(header)[:1])
             return None if dated else "date"
+        if not fields and says_installed_base(self.headers[place]) and self.holds_numbers(place):
+            return "units" if self._lacks_units(place) else None
         if fields == ("age",) and "service" in self.headers[place].lower() and self.mostly(place, is_date):
             return "service_date"
+        if ONE_CLAIM.fullmatch(header_key(self.headers[place])) and self._numbers_its_rows(place):
+            return None if any("claim_id" in fields_of(header) for header in self.headers) else "claim_id"
         if len(fields) > 1 and self.mostly(place, names_period):
             # 45292 under `Shipped` is a date only if no other column is.
             others = [field for header in self.headers for field in fields_of(header)[:1]]
@@ -189,11 +236,22 @@ def check_mapping(findings: Findings) -> None:
 def column_mapping(options: ReadOptions) -> dict[str, list[str]]:
     mapping: dict[str, list[str]] = {}
     for name, headers in (options.columns or {}).items():
-        field = own_field(str(name))
+        field = "units" if _names_installed_base(name, headers) else own_field(str(name))
         if field is None and isinstance(headers, str) and (field := own_field(headers)):
             headers = name  # written the other way round, as for renaming a frame's columns
         if field is None:
-            raise InputError(f"column: {name!r} is not one of {', '.join(sorted(map(own_name, FIELDS)))}")
+            known = sorted([*map(own_name, FIELDS), IN_SERVICE])
+            raise InputError(f"column: {name!r} is not one of {', '.join(known)}")
         listed = headers if isinstance(headers, list | tuple) else [headers]
         mapping.setdefault(field, []).extend(header_key(str(header)) for header in listed if header)
     return mapping
+
+
+def states_installed_base(options: ReadOptions) -> bool:
+    """Say whether the user has named a column of the units in service."""
+    return any(headers and _names_installed_base(name, headers) for name, headers in (options.columns or {}).items())
+
+
+def _names_installed_base(name: str, headers: object) -> bool:
+    # The other way round, `in_service` is the header of a date.
+    return name == IN_SERVICE and not (isinstance(headers, str) and headers in map(own_name, DATES))
