@@ -106,7 +106,7 @@ def fields_of(header: str) -> tuple[str, ...]:
     if says_part_of_cost(header, money=bool(MONEY.search(header))):
         # `Part ($)` is not the product.
         return ()
-    return _fields(name) or _RUN_TOGETHER.get(name, ())
+    return _fields(name) or _fields(_RUN_TOGETHER.get(name, ""))
 
 
 def _fields(name: str) -> tuple[str, ...]:
@@ -126,7 +126,7 @@ def _fields(name: str) -> tuple[str, ...]:
 
 # Databases export SHIPDATE and PARTNO.
 _RUN_TOGETHER = {
-    first + second: _fields(f"{first} {second}")
+    first + second: f"{first} {second}"
     for first in [*"|".join(EVENTS.values()).split("|"), "part", "serial", "product", "item", "model"]
     for second in ("date", "month", "qty", "no", "id")
 }
