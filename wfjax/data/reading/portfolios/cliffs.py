@@ -57,7 +57,7 @@ class Cliffs(NamedTuple):
     expected: ByRow  # those that a smooth rate would put there
 
 
-def find_cliffs(section: Section, narrowest: int = 1) -> Cliffs:
+def find_cliffs(section: Section, narrowest: int = 1, stray_share: float = STRAY_SHARE_OF_ALL) -> Cliffs:
     """Try a cliff after the last claim, and one that leaves a few strays beyond it. Return the likelier.
 
     It is no cliff unless the `narrowest` number of places beyond it had units at risk.
@@ -65,7 +65,7 @@ def find_cliffs(section: Section, narrowest: int = 1) -> Cliffs:
     counts = section.counts
     time = section.time.sum(axis=2)
     last_claimed = counts.shape[1] - 1 - (counts[:, ::-1] > 0).argmax(axis=1)
-    likeliest = _likeliest_place(counts, time)
+    likeliest = _likeliest_place(counts, time, stray_share)
     beyond_either = np.arange(counts.shape[1]) > np.minimum(last_claimed, likeliest)[:, None]
     if ((time > 0) & beyond_either).sum(axis=1).max() < narrowest:
         none = np.zeros(len(counts))
@@ -102,6 +102,14 @@ def find_gaps(counts: ByPlace, expected: ByPlace) -> ByPlace:
     return inner * evidence / dispersion(counts, expected, counts > 0)[:, None]
 
 
+def shortfall(count: float, others: float, ratio: float) -> float:
+    """Return the binomial log likelihood ratio against a count's being `ratio` times the others, on average."""
+    both = np.array([count, others])
+    return float(
+        np.sum(_log_share(both, both, both.sum()) - _log_share(both, np.array([ratio, 1]), np.array(1 + ratio)))
+    )
+
+
 def dispersion(counts: ByPlace, expected: ByPlace, usable: Bool[np.ndarray, "row place"]) -> ByRow:
     """Return Pearson's dispersion of each count given its sum with the next, at least 1. One spike is overlooked."""
     pairs = counts[:, 1:] + counts[:, :-1]
@@ -113,13 +121,13 @@ def dispersion(counts: ByPlace, expected: ByPlace, usable: Bool[np.ndarray, "row
     return np.maximum(without_spike / np.maximum(told.sum(axis=1) - 2, 1), 1)
 
 
-def _likeliest_place(counts: ByPlace, time: ByPlace) -> Int[np.ndarray, " row"]:
+def _likeliest_place(counts: ByPlace, time: ByPlace, stray_share: float) -> Int[np.ndarray, " row"]:
     """Scan every place, with a constant rate on each side."""
     before = counts.cumsum(axis=1)
     beyond = before[:, -1:] - before
     time_before = time.cumsum(axis=1)
     time_beyond = time_before[:, -1:] - time_before
-    few = beyond <= np.maximum(FEW_STRAYS, STRAY_SHARE_OF_ALL * before)
+    few = beyond <= np.maximum(FEW_STRAYS, stray_share * before)
     rare = beyond * time_before <= STRAY_SHARE_OF_EXPECTED * before * time_beyond
     fit = _log_share(before, before, time_before) + _log_share(beyond, beyond, time_beyond)
     return np.where(few & rare & (counts > 0), fit, -np.inf).argmax(axis=1)

@@ -9,7 +9,16 @@ from jaxtyping import Float
 
 from wfjax.data.portfolio import Portfolio
 from wfjax.data.reading.findings import Findings, some
-from wfjax.data.reading.portfolios.cliffs import FEW_STRAYS, Cliffs, Section, dispersion, find_cliffs, find_gaps
+from wfjax.data.reading.portfolios.cliffs import (
+    FEW_STRAYS,
+    STRAY_SHARE_OF_ALL,
+    Cliffs,
+    Section,
+    dispersion,
+    find_cliffs,
+    find_gaps,
+    shortfall,
+)
 from wfjax.data.reading.portfolios.pace import doubt_pace
 from wfjax.data.reading.portfolios.sections import Axis, Edge, Rows, Sections, along
 from wfjax.wording import counted
@@ -26,9 +35,9 @@ LAST_SALES = Edge("sale", at_start=False)
 NARROWEST = {EARLY_STOP: 1, LATE_START: 2, OLD_AGES: 2, FIRST_SALES: 1, LAST_SALES: 3}
 # The rest are judgements. Fewer claims than this may be absent by chance.
 TELLING_CLAIMS = 10
-# A period is incomplete below this share of the usual claims, and this many standard deviations.
-INCOMPLETE_SHARE = 0.7
-INCOMPLETE_DEVIATIONS = 3.5
+# The last period is incomplete below this share of the usual claims, and by 2.5 standard deviations.
+INCOMPLETE_SHARE = 0.72
+TELLING_SHORTFALL = 2.5**2 / 2
 
 # Names the rows of the claims that are dated after a period.
 RowsAfter = Callable[[int], str]
@@ -82,11 +91,11 @@ def _said_incomplete(findings: Findings) -> bool:
 
 def _cliffs_at(edge: Edge, section: Section, first: int) -> Cliffs:
     """Find the cliffs, with their places as periods or ages."""
-    found = find_cliffs(section.reversed() if edge.at_start else section, NARROWEST[edge])
-    place = section.time.shape[1] - 1 - found.place if edge.at_start else found.place
     # A better design leaves some claims on the newer units, and lost rows leave none.
-    evidence = np.where((edge.axis == "sale") & (found.strays > FEW_STRAYS), 0, found.evidence)
-    return found._replace(place=place + first * (edge.axis != "age"), evidence=evidence)
+    stray_share = 0 if edge.axis == "sale" else STRAY_SHARE_OF_ALL
+    found = find_cliffs(section.reversed() if edge.at_start else section, NARROWEST[edge], stray_share)
+    place = section.time.shape[1] - 1 - found.place if edge.at_start else found.place
+    return found._replace(place=place + first * (edge.axis != "age"))
 
 
 def _portfolio_cliffs(sections: Sections, edges: list[Edge]) -> list[Cliff]:
@@ -202,14 +211,15 @@ def _doubt_gaps(sections: Sections, axes: list[Axis], findings: Findings) -> Non
 def _doubt_last_period(whole: Section, sections: Sections, findings: Findings) -> None:
     counts = whole.counts[0]
     expected = _expected(whole, slice(-1))[0]
-    recent = slice(-4, -1)
+    recent = slice(-5, -1)
     if len(counts) < 4 or not expected[recent].sum():
         return
     share = expected[-1] / expected[recent].sum()
     usual = share * counts[recent].sum()
     earlier = np.arange(len(counts)) < len(counts) - 1
-    variance = usual * (1 + share) * dispersion(counts[None], expected[None], earlier[None])[0]
-    if counts[-1] < min(INCOMPLETE_SHARE * usual, usual - INCOMPLETE_DEVIATIONS * variance**0.5):
+    noise = dispersion(counts[None], expected[None], earlier[None])[0]
+    evidence = shortfall(counts[-1], counts[recent].sum(), share) / noise
+    if counts[-1] < INCOMPLETE_SHARE * usual and evidence > TELLING_SHORTFALL:
         portfolio = sections.portfolio
         findings.doubt_gravely(
             f"{portfolio.as_of} looks incomplete, with {counted(counts[-1], 'claim')} where about {usual:,.0f} are "
