@@ -43,7 +43,7 @@ class Events:
     @property
     def cohort(self) -> Int[np.ndarray, " row"]:
         """One number for each product and sale period."""
-        return (self.product.astype(np.int64) << 32) + self.sale
+        return pair_keys(self.product, self.sale)
 
     @property
     def unlinked(self) -> Bool[np.ndarray, " row"]:
@@ -86,3 +86,8 @@ class Events:
 
     def totals(self, products: int) -> Float[np.ndarray, " product"]:
         return np.bincount(self.product, self.count, products).astype(float)
+
+
+def pair_keys(product: Int[np.ndarray, " row"], period: Int[np.ndarray, " row"]) -> Int[np.ndarray, " row"]:
+    """Return one number for each product and period."""
+    return (product.astype(np.int64) << 32) + period

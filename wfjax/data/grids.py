@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from wfjax.data.events import Events
-from wfjax.data.portfolio import LEADS, Portfolio
+from wfjax.data.portfolio import LEADS, Portfolio, Timing
 
 # A claim never stands for more failures than this, however few of them can be seen. A judgement.
 MOST_FAILURES_PER_CLAIM = 20
@@ -94,6 +94,11 @@ def build_grids(portfolio: Portfolio, rows: Int[np.ndarray, " product"], size: i
     return Grids(exposure, claims, future)
 
 
+def cell_widths(ages: int, timing: Timing) -> Float[np.ndarray, " age"]:
+    """Return the periods that a unit spends in each age cell. Only the first can be less than 1."""
+    return np.clip(np.arange(ages) + 1 - LEADS[timing], 0, 1)
+
+
 def unlinked_grid(
     portfolio: Portfolio, rows: Int[np.ndarray, " product"], size: int
 ) -> Float[np.ndarray, "product period age"]:
@@ -163,7 +168,7 @@ def time_at_risk(portfolio: Portfolio) -> Float[np.ndarray, " product"]:
     count = len(portfolio.products)
     lead = LEADS[portfolio.timing]
     ages = np.arange(portfolio.lengths.max(initial=0) + 1)
-    by_cell = np.tile(np.clip(ages + 1 - lead, 0, 1), (count, 1))
+    by_cell = np.tile(cell_widths(len(ages), portfolio.timing), (count, 1))
     if portfolio.age_share is not None:
         by_cell *= portfolio.age_share[:, np.minimum(ages, portfolio.age_share.shape[1] - 1)]
     if portfolio.usage is not None:

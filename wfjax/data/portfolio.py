@@ -231,6 +231,10 @@ class Portfolio(Result):
         """
         return self.known_at(period, planned_sales=self.unlinked)
 
+    def linked(self) -> "Portfolio":
+        """Return the portfolio without the claims that have no sale date. Its timing stays."""
+        return replace(self, claims=self.claims.take(~self.claims.unlinked), stated_timing=self.timing)
+
     def select(self, rows: Int[np.ndarray, " chosen"]) -> "Portfolio":
         """Return some of the products, read just as they are here."""
         return replace(

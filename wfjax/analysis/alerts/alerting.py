@@ -1,6 +1,6 @@
 """The public call that screens a portfolio for bad batches and bad periods, and its result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
 
@@ -123,10 +123,9 @@ def alerts(
         raise InputError("rank: to rank by cost, give --cost or a cost column in the claims")
 
     screened = screen(portfolio, false_alarms / 100)
-    if (unlinked := portfolio.claims.unlinked).any():
+    if portfolio.claims.unlinked.any():
         # A likely sale period is no evidence against a batch.
-        linked = replace(portfolio, claims=portfolio.claims.take(~unlinked), stated_timing=portfolio.timing)
-        screened = screen(linked, false_alarms / 100)[0], screened[1]
+        screened = screen(portfolio.linked(), false_alarms / 100)[0], screened[1]
     batches, periods = (part.flags for part in screened)
     batch_table = _table(portfolio, batches, costs, sale_month=batches.period, first_flagged=batches.first_flagged)
     period_table = _table(portfolio, periods, costs, claim_month=periods.period, first_flagged=periods.first_flagged)

@@ -50,7 +50,7 @@ def exposure_by_age(
 
 def reporting_shape(portfolio: Portfolio, mean: float) -> float:
     """Return the gamma shape that best explains the claims by period, with a free rate at every age."""
-    portfolio = replace(portfolio, claims=portfolio.claims.take(~portfolio.claims.unlinked))
+    portfolio = portfolio.linked()
     if not len(portfolio.claims):
         return USUAL_SHAPE
     portfolio = largest_products(portfolio)

@@ -14,9 +14,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from wfjax.analysis.exposure.service_dates import GOLDEN_RATIO
-from wfjax.data.events import Events
-from wfjax.data.grids import build_grids
-from wfjax.data.portfolio import LEADS, Portfolio
+from wfjax.data.events import Events, pair_keys
+from wfjax.data.grids import build_grids, cell_widths
+from wfjax.data.portfolio import Portfolio
 from wfjax.wording import counted
 
 # Judgements: a product has many unlinked claims if they pass this share of its claims, and this number.
@@ -60,13 +60,14 @@ def with_likely_sales(linked: Portfolio, unlinked: Events) -> Portfolio:
 
 
 def _batches(rows: Int[np.ndarray, " row"], cells_a_row: int) -> list[Int[np.ndarray, " some"]]:
+    """`batch.buckets.split_rows` would import JAX, which `check` does without."""
     at_once = max(CELLS_AT_ONCE // cells_a_row, 1)
     return [rows[first : first + at_once] for first in range(0, len(rows), at_once)]
 
 
 def _weights(linked: Portfolio, rows: Int[np.ndarray, " row"], size: int) -> Float[np.ndarray, "row period age"]:
     exposure, claims, _ = build_grids(linked, rows, size, 0)
-    time = exposure * np.clip(np.arange(size) + 1 - LEADS[linked.timing], 0, 1)
+    time = exposure * cell_widths(size, linked.timing)
     time_so_far = time.cumsum(axis=1)
     claims_so_far = claims.cumsum(axis=1)
     time_per_claim = time_so_far.sum(axis=2, keepdims=True) / (claims_so_far.sum(axis=2, keepdims=True) + 1e-3)
@@ -75,7 +76,7 @@ def _weights(linked: Portfolio, rows: Int[np.ndarray, " row"], size: int) -> Flo
 
 def _offsets(claims: Events) -> Float[np.ndarray, " row"]:
     """Return a fraction for each row, by which rounding favours no age. Other periods' rows do not change it."""
-    cell = claims.product.astype(np.int64) << 32 | claims.period.astype(np.uint32)
+    cell = pair_keys(claims.product, claims.period)
     order = np.argsort(cell, kind="stable")
     rank = np.empty(len(cell))
     rank[order] = np.arange(len(cell)) - np.searchsorted(cell[order], cell[order])

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from wfjax.data.reading.accounts import BAD, LeftOut
 from wfjax.data.reading.cells.names import clean, own_name
-from wfjax.data.reading.cells.numerals import parse_numbers
+from wfjax.data.reading.cells.numerals import NO_VALUE, parse_numbers
 from wfjax.data.reading.findings import ROWS_SHOWN, BadRow, Findings, first_rows, quoted, some
 from wfjax.data.reading.limits import LARGEST_COUNT, MOST_BAD_ROWS
 from wfjax.data.reading.sources.sheet import column_letter
@@ -223,6 +223,11 @@ class Table:
         if len(texts) <= FEW_TEXTS:
             return self.among(column, [len(text) < 200 and bool(re.search(pattern, text.strip())) for text in texts])
         return self.among(column, pl.Series(texts).str.strip_chars().str.contains(pattern).to_numpy())
+
+    def without_value(self, column: str) -> Mask:
+        """Mark the cells that are blank, or hold a word for no value such as `NULL`."""
+        texts, places = self.categories(column)
+        return np.array([text.strip().lower() in NO_VALUE for text in texts], dtype=bool)[places]
 
     def blank(self, column: str) -> Mask:
         return self.matching(column, "^$")

@@ -14,7 +14,7 @@ from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.columns.products import likeness, read_products, read_texts
 from wfjax.data.reading.portfolios.claim_ages import Days, after_ages
 from wfjax.data.reading.portfolios.sales import Sales
-from wfjax.data.reading.portfolios.unlinked import blank, has_totals_only
+from wfjax.data.reading.portfolios.unlinked import has_totals_only
 from wfjax.data.reading.tables import Mask, Places, Table
 from wfjax.data.reading.threads import in_blocks, look_up
 from wfjax.data.reading.versions import doubt_totals_of_claims
@@ -176,7 +176,7 @@ def _sold(table: Table, column: str | None, sales: Sales, dating: Dating) -> _So
     rows = sales.rows_of(table)
     unlinked &= rows < 0
     if unlinked.any():
-        unlinked &= blank(table, "unit") | table.matching("unit", NO_SERIAL)
+        unlinked &= table.without_value("unit") | table.matching("unit", NO_SERIAL)
     table.reject(
         (undated | unnamed | unsplit) & ~unlinked & (rows < 0),
         lambda row: f"{table.cell('unit', row)}, which {sales.table.name} does not have",

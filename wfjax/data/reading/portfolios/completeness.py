@@ -57,21 +57,20 @@ def doubt_completeness(portfolio: Portfolio, findings: Findings, rows_after: Row
     sections = Sections(portfolio)
     # Claims that are still to be reported leave the latest periods short.
     lagging = "report_period" in portfolio.claims.details or findings.options.reporting_lag
-    edges = [edge for edge in NARROWEST if not (lagging and edge in (EARLY_STOP, LAST_SALES))]
+    unsettled = (EARLY_STOP, LAST_SALES) if lagging else ()
     # Units in service have no sale periods or ages of their own.
-    axes: list[Axis] = ["period", "sale"] if portfolio.age_share is None else ["period"]
-    edges = [edge for edge in edges if edge.axis in axes or portfolio.age_share is None]
+    axes: list[Axis] = ["period", "sale", "age"] if portfolio.age_share is None else ["period"]
+    edges = [edge for edge in NARROWEST if edge.axis in axes and edge not in unsettled]
 
     # One cut shows at several edges, so only the clearest at each end is named.
     cliffs = _portfolio_cliffs(sections, edges)
     if len(portfolio.products) > 1:
         cliffs += _product_cliffs(sections, [e for e in edges if all(e.at_start != c.edge.at_start for c in cliffs)])
 
-    whole = sections.whole("period")
-    _doubt_gaps(sections, axes, findings)
+    _doubt_gaps(sections, [axis for axis in axes if axis != "age"], findings)
     named = EARLY_STOP in [cliff.edge for cliff in cliffs if not cliff.products]
     if not (lagging or named or _said_incomplete(findings)):
-        _doubt_last_period(whole, sections, findings)
+        _doubt_last_period(sections, findings)
     if _said_incomplete(findings):
         cliffs = [
             c for c in cliffs if not (c.products and (c.edge, c.place) == (EARLY_STOP, portfolio.last_period - 1))
@@ -99,15 +98,12 @@ def _cliffs_at(edge: Edge, section: Section, first: int) -> Cliffs:
 
 
 def _portfolio_cliffs(sections: Sections, edges: list[Edge]) -> list[Cliff]:
-    portfolio = sections.portfolio
-    sales = portfolio.sales
-    last_sale = sales.sale.max(where=sales.count > 0, initial=sections.first)
     clearest: dict[bool, tuple[float, Cliff]] = {}
     for edge in edges:
         place, evidence, _, strays, expected = (
             v.item() for v in _cliffs_at(edge, sections.whole(edge.axis), sections.first)
         )
-        with_sales = edge == EARLY_STOP and 0 < strays <= FEW_STRAYS and -1 <= place - last_sale <= 1
+        with_sales = edge == EARLY_STOP and 0 < strays <= FEW_STRAYS and -1 <= place - sections.last_sale <= 1
         if evidence > max(TELLING_WITH_SALES if with_sales else TELLING, clearest.get(edge.at_start, (0,))[0] * 1.5):
             clearest[edge.at_start] = evidence, Cliff(edge, place, strays, expected)
     return [cliff for _, cliff in clearest.values()]
@@ -208,7 +204,8 @@ def _doubt_gaps(sections: Sections, axes: list[Axis], findings: Findings) -> Non
         return
 
 
-def _doubt_last_period(whole: Section, sections: Sections, findings: Findings) -> None:
+def _doubt_last_period(sections: Sections, findings: Findings) -> None:
+    whole = sections.whole("period")
     counts = whole.counts[0]
     expected = _expected(whole, slice(-1))[0]
     recent = slice(-5, -1)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from wfjax.data.calendar import Calendar
-from wfjax.data.events import Events
+from wfjax.data.events import Events, pair_keys
 from wfjax.data.portfolio import LONGEST_SPAN, Portfolio
 from wfjax.data.reading.cells.names import says_installed_base
 from wfjax.data.reading.columns.counts import per_period
@@ -128,7 +128,7 @@ def _doubt_unlisted(table: Table, period: Places, known: Mask, calendar: Calenda
 def _checked_counts(table: Table, product: Places, period: Places) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's units and claims. The claims are NaN where they are not known."""
     table.reject(period == NO_PERIOD, lambda row: f"{table.cell('claim_date', row)}, not a date")
-    cell = product.astype(np.int64) << 32 | period.astype(np.uint32)
+    cell = pair_keys(product, period)
     repeated = np.ones(len(table), dtype=bool)
     repeated[np.unique(cell, return_index=True)[1]] = False
     table.reject(repeated, lambda _: "this product and period have an earlier row, and units in service do not add up")

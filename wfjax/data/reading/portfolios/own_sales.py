@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from wfjax.data.reading.cells.names import START_DATES
-from wfjax.data.reading.cells.numerals import NO_VALUE
 from wfjax.data.reading.layouts.gathering import OWN
 from wfjax.data.reading.layouts.long import first_of
 from wfjax.data.reading.tables import Mask, Table, as_text
@@ -41,8 +40,7 @@ def own_sales(claims: Table) -> tuple[Table, Table]:
 def _undated(claims: Table) -> Mask:
     if not claims.has("claim_date"):
         return np.zeros(len(claims), dtype=bool)
-    texts, places = claims.categories("claim_date")
-    return np.array([text.strip().lower() in NO_VALUE for text in texts], dtype=bool)[places]
+    return claims.without_value("claim_date")
 
 
 def _holds(table: Table, column: str, pattern: str) -> Mask:

@@ -45,7 +45,7 @@ def doubt_pace(sections: Sections, findings: Findings) -> None:
 
     third = len(known) // 3
     sales = portfolio.sales
-    last_sale = sales.sale.max(where=sales.count > 0, initial=sections.first)
+    last_sale = sections.last_sale
     findings.notes.append(
         f"All the claims are taken to come from the listed sales, of {label(sections.first)} to {label(last_sale)}. "
         "Totals seldom show whether earlier or later sales are missing."

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from wfjax.data.events import Events
-from wfjax.data.grids import build_grids, time_at_risk
-from wfjax.data.portfolio import LEADS, Portfolio
+from wfjax.data.grids import build_grids, cell_widths, time_at_risk
+from wfjax.data.portfolio import Portfolio
 from wfjax.data.reading.portfolios.cliffs import Section
 from wfjax.data.reading.threads import blocks
 
@@ -34,10 +34,8 @@ class Sections:
         self.size = int(portfolio.lengths.max())
         self.first = portfolio.last_period + 1 - self.size
         self.rows_at_once = max(CELLS_AT_ONCE // self.size**2, 4)
-        claims = portfolio.claims
-        self.unlinked = claims.take(claims.unlinked)
-        linked = claims.take(~claims.unlinked) if len(self.unlinked) else claims
-        self.linked = replace(portfolio, claims=linked, stated_timing=portfolio.timing)
+        self.unlinked = portfolio.claims.take(portfolio.claims.unlinked)
+        self.linked = portfolio.linked()
 
     def of(self, rows: Rows, axis: Axis) -> Section:
         """Return a row for each of these products."""
@@ -46,6 +44,12 @@ class Sections:
     def whole(self, axis: Axis) -> Section:
         """Return all the products as one row."""
         return along(self._whole, axis)
+
+    @cached_property
+    def last_sale(self) -> int:
+        """The last period with sales, planned ones included."""
+        sales = self.portfolio.sales
+        return int(sales.sale.max(where=sales.count > 0, initial=self.first))
 
     @cached_property
     def time(self) -> Float[np.ndarray, " product"]:
@@ -103,7 +107,7 @@ class Sections:
 
     def _cells(self, linked: Portfolio, unlinked: Events, rows: Rows) -> Section:
         exposure, claims, _ = build_grids(linked, rows, self.size, 0)
-        time = exposure * np.clip(np.arange(self.size) + 1 - LEADS[linked.timing], 0, 1)
+        time = exposure * cell_widths(self.size, linked.timing)
         unlinked = unlinked.of(rows)
         cells = unlinked.product * self.size + unlinked.period - self.first
         totals = np.bincount(cells, unlinked.count, len(rows) * self.size).reshape(len(rows), self.size)

@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from wfjax.data.reading.cells.names import START_DATES
-from wfjax.data.reading.cells.numerals import NO_VALUE
-from wfjax.data.reading.tables import Mask, Table
+from wfjax.data.reading.tables import Table
 from wfjax.errors import InputError
 
 # The columns of a table of totals that belong to its sales.
@@ -27,14 +25,9 @@ def split_totals(totals: Table) -> tuple[Table, Table]:
         f"{totals.name}: each row is read as the units sold in its period, and the claims made in it on any units."
     )
     sales = totals.only([*OF_SALES, "claim_date"]).renamed("claim_date", "sale_date")
-    sales = sales.take(~blank(totals, "units"))
+    sales = sales.take(~totals.without_value("units"))
     # Rows with no count of claims are planned sales, or older than the known claims.
-    claims = totals.take(~blank(totals, "claims"))
+    claims = totals.take(~totals.without_value("claims"))
     if claims is not totals:
         claims = replace(claims, frame=claims.frame.with_columns(pl.lit(True).alias("lists_known")))
     return claims, sales
-
-
-def blank(table: Table, column: str) -> Mask:
-    texts, places = table.categories(column)
-    return np.array([text.strip().lower() in NO_VALUE for text in texts], dtype=bool)[places]

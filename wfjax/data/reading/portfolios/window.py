@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Int
 
 from wfjax.data.calendar import Calendar
-from wfjax.data.events import Events
+from wfjax.data.events import Events, pair_keys
 from wfjax.data.reading.columns.dating import NO_PERIOD, Dating
 from wfjax.data.reading.findings import Findings
 from wfjax.data.reading.portfolios.sales import Sales
@@ -80,7 +80,7 @@ def _within_listed(window: Window, table: Table, claims: Events) -> Window:
     last = np.full(len(window), NO_PERIOD, dtype=np.int32)
     np.minimum.at(first, claims.product[table.good], claims.period[table.good])
     np.maximum.at(last, claims.product[table.good], claims.period[table.good])
-    listed = np.unique(claims.product[table.good].astype(np.int64) << 32 | claims.period[table.good].astype(np.uint32))
+    listed = np.unique(pair_keys(claims.product, claims.period)[table.good])
     if (skipped := int(np.maximum(last + 1 - first, 0).sum()) - len(listed)) > 0:
         table.findings.doubts.append(
             f"{table.name}: periods with no count of claims, between others that have one ({skipped:,}), are read as "
